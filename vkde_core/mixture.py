@@ -1,0 +1,115 @@
+"""A weighted sum of kernels, on all of space."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vkde_core.arrays import Array, frozen, symmetric
+from vkde_core.errors import InputError
+from vkde_core.kernels import SHAPES
+from vkde_core.native import density, tables
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """f(x) = Σₙ wₙ K(x; yₙ, Hₙ), where kernel n has mean yₙ and covariance Hₙ.
+
+    The arrays are read-only. Those of a bounded or periodic estimate include mirrored and wrapped
+    copies, so the weights then sum to more than 1, and the formula holds inside the domain.
+    """
+
+    weights: Array
+    """(K,)."""
+    means: Array
+    """(K, d)."""
+    covariances: Array
+    """(K, d, d)."""
+    kernel: str = "gaussian"
+
+    def __post_init__(self) -> None:
+        for name in ("weights", "means", "covariances"):
+            object.__setattr__(self, name, frozen(getattr(self, name)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Mixture, (self.weights, self.means, self.covariances, self.kernel)
+
+    @cached_property
+    def bandwidths(self) -> Array:
+        """The paper's hₙ, (K, d, d): the symmetric square roots of the covariances."""
+        # The polar factor of the Cholesky root stays accurate when columns differ in scale.
+        roots = np.linalg.cholesky(self.covariances)
+        left, _, right = np.linalg.svd(roots)
+        product = roots @ (left @ right).swapaxes(1, 2)
+        scales = np.linalg.norm(roots, axis=2)
+        finer_row = scales[:, :, None] < scales[:, None, :]
+        equal = scales[:, :, None] == scales[:, None, :]
+        mirrored = np.where(finer_row, product, product.swapaxes(1, 2))
+        return frozen(np.where(equal, symmetric(product), mirrored))
+
+
+class Evaluator:
+    """A mixture laid out for the compiled loops. Points are finite arrays of shape (m, d)."""
+
+    def __init__(self, mixture: Mixture) -> None:
+        self._mixture = mixture
+        self._shape = SHAPES[mixture.kernel]
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the tables take once both are built."""
+        count, d = self._mixture.means.shape
+        return 8 * (count + 16) * (2 * (d + 1) + 3 * d * (d + 1) // 2)
+
+    def _pack(self, derivatives: bool) -> Array:
+        mixture = self._mixture
+        order = tables.tile_order(mixture.means, 16)
+        with np.errstate(divide="ignore"):
+            log_weights = np.log(mixture.weights[order])
+        log_weights += self._shape.log_peak_ratio(mixture.means.shape[1])
+        means, covariances = mixture.means[order], mixture.covariances[order]
+        return tables.pack(log_weights, means, covariances, derivatives=derivatives)
+
+    @cached_property
+    def _table(self) -> Array:
+        return self._pack(False)
+
+    @cached_property
+    def _derivative_table(self) -> Array:
+        return self._pack(True)
+
+    def log_density(self, points: Array) -> Array:
+        """Return log f. It is −inf only outside every compact kernel."""
+        if self._shape.power is None:
+            return density.log_density(self._table, points)
+        radius_squared = self._shape.radius_squared(points.shape[1])
+        return density.compact_log_density(self._table, points, radius_squared, self._shape.power)
+
+    def log_derivatives(self, points: Array) -> density.LogDerivatives:
+        """Return log f, ∇log f and −D² log f."""
+        require_gaussian(self._mixture, "A derivative")
+        return density.log_derivatives(self._derivative_table, points)
+
+
+def require_gaussian(mixture: Mixture, what: str) -> None:
+    """Refuse a query, named by `what`, that has a formula for Gaussian kernels only."""
+    if mixture.kernel != "gaussian":
+        raise InputError(
+            "needs_gaussian_kernel",
+            f"{what} needs Gaussian kernels, but this fit has {mixture.kernel} kernels. "
+            "Fit again with kernel 'gaussian'.",
+        )
+
+
+def draw(
+    mixture: Mixture, rng: np.random.Generator | np.random.RandomState, n: int
+) -> tuple[Array, Any]:
+    """Draw n points, and say which kernel each came from."""
+    count, d = mixture.means.shape
+    chosen = rng.choice(count, size=n, p=mixture.weights / mixture.weights.sum())
+    roots, unit = np.linalg.cholesky(mixture.covariances), SHAPES[mixture.kernel].draw(rng, n, d)
+    offsets = np.zeros((n, d))
+    for column in range(d):
+        offsets += roots[chosen, :, column] * unit[:, column, None]
+    return mixture.means[chosen] + offsets, chosen

@@ -1,0 +1,1 @@
+"""Compiled loops: free functions of arrays, which release the GIL."""

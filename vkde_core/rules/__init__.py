@@ -1,0 +1,1 @@
+"""Bandwidth rules, one a file, all behind the interface in `base`."""

@@ -1,0 +1,1 @@
+"""The outer iteration, and the choice among its candidates by cross-validation."""
