@@ -1,0 +1,66 @@
+"""Large values, stored in pieces.
+
+Both databases cap a value at about 1 GB, and their drivers copy it several times.
+"""
+
+import io
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from service.db.tables import blobs
+
+_PIECE_BYTES = 4 * 2**20
+_INSERT = blobs.insert()
+_SELECT = sa.select(blobs.c.total, blobs.c.data).where(
+    blobs.c.key == sa.bindparam("key"), blobs.c.start == sa.bindparam("start")
+)
+
+
+def write(connection: sa.Connection, key: str, *parts: bytes | memoryview) -> None:
+    """Store the concatenation of `parts`."""
+    total, start = sum(map(len, parts)), 0
+    for part in (b"".join(parts),) if total <= _PIECE_BYTES else parts:
+        for offset in range(0, len(part), _PIECE_BYTES):
+            data = bytes(part[offset : offset + _PIECE_BYTES])
+            connection.execute(_INSERT, {"key": key, "start": start, "total": total, "data": data})
+            start += len(data)
+
+
+def read(connection: sa.Connection, key: str) -> memoryview | None:
+    """The value, or None if it is absent or was deleted during the read."""
+    buffer, start = None, 0
+    while buffer is None or start < len(buffer):
+        piece = connection.execute(_SELECT, {"key": key, "start": start}).first()
+        if piece is None:
+            return None
+        if buffer is None:
+            buffer = np.empty(piece.total, np.uint8).data
+        buffer[start : start + len(piece.data)] = piece.data
+        start += len(piece.data)
+    return buffer
+
+
+def delete(connection: sa.Connection, *keys: str) -> None:
+    connection.execute(blobs.delete().where(blobs.c.key.in_(keys)))
+
+
+def write_array(connection: sa.Connection, key: str, array: NDArray[Any]) -> None:
+    """Store an array as a `.npy` file of doubles, without a copy of the whole."""
+    array = np.ascontiguousarray(array, dtype="<f8")
+    header = io.BytesIO()
+    npy.write_array_header_1_0(header, npy.header_data_from_array_1_0(array))
+    write(connection, key, header.getvalue(), array.data.cast("B"))
+
+
+def read_array(connection: sa.Connection, key: str) -> NDArray[np.float64] | None:
+    buffer = read(connection, key)
+    if buffer is None:
+        return None
+    header = io.BytesIO(buffer[:4096])
+    npy.read_magic(header)
+    shape, _, dtype = npy.read_array_header_1_0(header)
+    return np.frombuffer(buffer, dtype, offset=header.tell()).reshape(shape)

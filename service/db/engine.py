@@ -1,0 +1,109 @@
+"""Connections to SQLite or PostgreSQL, and the few places where the two differ."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from enum import IntEnum
+from typing import Any
+
+import sqlalchemy as sa
+
+from service.settings import Settings
+
+SQLITE_FILE = "vkde.sqlite"
+_POSTGRES_OPTIONS = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 3,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 20_000,
+}
+
+
+class DatabaseUnavailable(Exception):
+    """The database is down, full or read-only. The same call may work later."""
+
+
+class Lock(IntEnum):
+    """Keys of PostgreSQL's advisory locks."""
+
+    MIGRATION = 0x766B6465_01
+    SUBMISSION = 0x766B6465_02
+
+
+def database_url(settings: Settings) -> sa.URL:
+    if settings.database_url is not None:
+        return sa.make_url(settings.database_url.get_secret_value())
+    return sa.URL.create("sqlite", database=str(settings.data_dir.absolute() / SQLITE_FILE))
+
+
+def create_engine(url: sa.URL, *, durable: bool = True) -> sa.Engine:
+    """Without `durable`, a power cut may undo SQLite's last commits, but never tears one."""
+    if url.get_backend_name() == "postgresql":
+        options = {name: v for name, v in _POSTGRES_OPTIONS.items() if name not in url.query}
+        return sa.create_engine(url, pool_pre_ping=True, hide_parameters=True, connect_args=options)
+    engine = sa.create_engine(
+        url, max_overflow=-1, pool_use_lifo=True, hide_parameters=True, connect_args={"timeout": 30}
+    )
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: Any) -> None:
+        connection.isolation_level = "IMMEDIATE"
+        connection.execute("PRAGMA journal_mode=WAL")
+        connection.execute(f"PRAGMA synchronous={'FULL' if durable else 'NORMAL'}")
+        connection.execute("PRAGMA journal_size_limit=67108864")
+        connection.execute("PRAGMA foreign_keys=ON")
+
+    return engine
+
+
+@contextmanager
+def _connect(engine: sa.Engine) -> Iterator[sa.Connection]:
+    try:
+        with engine.connect() as connection:
+            yield connection
+    except (sa.exc.IntegrityError, sa.exc.DataError):
+        raise
+    except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
+        raise DatabaseUnavailable(str(getattr(error, "orig", error)).strip()) from error
+
+
+class Database:
+    """Hands out connections, and reports every outage as `DatabaseUnavailable`."""
+
+    def __init__(self, url: sa.URL) -> None:
+        self.engine = create_engine(url)
+        self.is_shared = url.get_backend_name() == "postgresql"
+        self.quick_engine = self.engine if self.is_shared else create_engine(url, durable=False)
+        # SQLite has one writer at a time, and lets the others wait by sleeping and polling.
+        self._turn: AbstractContextManager[object] = (
+            nullcontext() if self.is_shared else threading.Lock()
+        )
+
+    def close(self) -> None:
+        self.quick_engine.dispose()
+        self.engine.dispose()
+
+    def read(self) -> AbstractContextManager[sa.Connection]:
+        return _connect(self.engine)
+
+    @contextmanager
+    def write(self, *, durable: bool = True) -> Iterator[sa.Connection]:
+        """One transaction: all of it is stored, or none."""
+        engine = self.engine if durable else self.quick_engine
+        with self._turn, _connect(engine) as connection, connection.begin():
+            if not self.is_shared:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def lock(self, connection: sa.Connection, lock: Lock) -> None:
+        """Exclude other holders until the transaction ends. On SQLite every write does."""
+        if self.is_shared:
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock.value)))
+
+    def clock(self) -> sa.ColumnElement[float]:
+        """Unix seconds by the database's clock, the only one on which all hosts agree."""
+        if self.is_shared:
+            return sa.cast(sa.extract("epoch", sa.func.clock_timestamp()), sa.Double)
+        return sa.literal_column("((julianday('now') - 2440587.5) * 86400.0)", sa.Double)

@@ -1,0 +1,1 @@
+"""Fits: their submission, state and stored results."""

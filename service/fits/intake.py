@@ -1,0 +1,127 @@
+"""Accepting a fit: its checks, then its points, row and queue entry in one transaction."""
+
+import time
+
+import sqlalchemy as sa
+
+from service.db import rows
+from service.db.engine import Database, Lock
+from service.db.rows import Record
+from service.db.tables import fits
+from service.fits.schemas import Fit, Submission
+from service.jobs.queue import FitQueue
+from service.problems import Problem, over_limit
+from service.samples import store as sample_store
+from service.samples.store import SampleStore
+from service.settings import Settings
+from vkde_core.fit_checks import check_fit
+from vkde_core.prepare.checks import Sample
+
+_INSERT = fits.insert()
+_BY_KEY = sa.select(fits).where(
+    fits.c.owner == sa.bindparam("owner"), fits.c.idempotency_key == sa.bindparam("key")
+)
+_WAITING = sa.select(
+    sa.func.count(), sa.func.count().filter(fits.c.owner == sa.bindparam("owner"))
+).where(fits.c.status == "queued")
+
+
+class Intake:
+    def __init__(
+        self, database: Database, samples: SampleStore, queue: FitQueue, settings: Settings
+    ) -> None:
+        self._database = database
+        self._samples = samples
+        self._queue = queue
+        self._settings = settings
+        self._owner_limit = settings.waiting_fits_per_owner()
+
+    def submit(self, owner: str, submission: Submission, key: str | None) -> Fit:
+        """The new fit, or the one that an earlier request with this idempotency key made."""
+        digest = submission.digest() if key else None
+        if earlier := self._earlier(owner, key, digest):
+            return earlier
+        try:
+            return self._accept(owner, submission, key, digest)
+        except (sa.exc.IntegrityError, Problem):
+            # A twin of this request may have been stored meanwhile, and taken the last place.
+            if earlier := self._earlier(owner, key, digest):
+                return earlier
+            raise
+
+    def _earlier(self, owner: str, key: str | None, digest: str | None) -> Fit | None:
+        if key is None:
+            return None
+        with self._database.read() as connection:
+            record = rows.first(connection.execute(_BY_KEY, {"owner": owner, "key": key}))
+        if record is None:
+            return None
+        if record["request_digest"] != digest:
+            detail = f"This Idempotency-Key made {record['id']} from another body. Use a new key."
+            raise Problem(422, "idempotency_key_reused", detail)
+        return Fit.from_record(record)
+
+    def _accept(
+        self, owner: str, submission: Submission, key: str | None, digest: str | None
+    ) -> Fit:
+        source = submission.source
+        sample = self._samples.load(source, owner) if isinstance(source, str) else source
+        self._check(sample, submission)
+        record = self._new_record(owner, sample, submission)
+        record |= {"idempotency_key": key, "request_digest": digest}
+        with self._database.write() as connection:
+            if isinstance(source, str):
+                sample_store.hold(connection, owner, source)
+                record["sample_id"] = source
+            else:
+                record["sample_id"] = sample_store.insert(connection, owner, sample).id
+            self._database.lock(connection, Lock.SUBMISSION)
+            self._check_room(connection, owner)
+            connection.execute(_INSERT, record)
+            self._queue.add(connection, owner, record["id"])
+        self._queue.wake()
+        return Fit.from_record(record)
+
+    def _check(self, sample: Sample, submission: Submission) -> None:
+        settings, n = self._settings, len(sample.points)
+        self._samples.check_limits(sample)
+        if (submission.timeout_seconds or 0) > (longest := settings.max_fit_seconds):
+            what = f"timeout_seconds is {submission.timeout_seconds:g}"
+            raise over_limit(422, "timeout_too_long", what, "max_fit_seconds", longest, "Lower it.")
+        if submission.options["method"] == "axiomatic_exact":
+            kernels = min(n, submission.options.get("max_components") or n)
+            if kernels > (most := settings.max_exact_rows):
+                what = f"axiomatic_exact would fit {kernels} rows"
+                fix = "Use the method axiomatic, or set max_components."
+                raise over_limit(422, "too_many_rows", what, "max_exact_rows", most, fix)
+        check_fit(
+            sample.points, weights=sample.weights, columns=sample.columns, **submission.options
+        )
+
+    def _check_room(self, connection: sa.Connection, owner: str) -> None:
+        everyone, own = connection.execute(_WAITING, {"owner": owner}).one()
+        for waiting, limit, setting in (
+            (everyone, self._settings.max_waiting_fits, "VKDE_MAX_WAITING_FITS"),
+            (own, self._owner_limit, "VKDE_MAX_WAITING_FITS_PER_OWNER"),
+        ):
+            if waiting >= limit:
+                detail = f"The queue is full ({setting}={limit}). Retry later, or cancel a fit."
+                raise Problem(429, "queue_full", detail, {"Retry-After": "5"})
+
+    def _new_record(self, owner: str, sample: Sample, submission: Submission) -> Record:
+        return {
+            "id": rows.new_id("fit"),
+            "owner": owner,
+            "name": submission.name,
+            "n": len(sample.points),
+            "column_names": list(sample.columns),
+            "options": submission.options,
+            "timeout_seconds": submission.timeout_seconds or self._settings.max_fit_seconds,
+            "status": "queued",
+            "progress": 0.0,
+            "crashes": 0,
+            "lost_hosts": 0,
+            "warnings": [],
+            "created_at": time.time(),
+            **dict.fromkeys(("error", "report", "started_at", "finished_at")),
+        }

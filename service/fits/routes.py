@@ -1,0 +1,135 @@
+"""`/fit` and `/fits`: submit, await, list, cancel and delete fits."""
+
+import asyncio
+import re
+import time
+from contextlib import suppress
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from service.auth import Owner
+from service.fits.schemas import NAME_PATTERN, Fit, FitPage, FitRequest, FitStatus
+from service.json_body import JsonBody
+from service.openapi import problems
+from service.schemas import Cursor, PageSize
+from service.state import Services, services_of
+
+router = APIRouter(tags=["fits"])
+_BODY = JsonBody(FitRequest, FitRequest.to_submission)
+_PREFER_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
+# How often a waiter looks for what another host has done. This host's news comes at once.
+_POLL_SECONDS = 0.1
+
+Wait = Annotated[
+    float | None,
+    Query(
+        ge=0,
+        allow_inf_nan=False,
+        description="Seconds to wait for the fit to end. More than 60 counts as 60.",
+    ),
+]
+Prefer = Annotated[str | None, Header(description="`wait=S` does what `?wait=S` does.")]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="A repeat of the request with the same key gives the same fit, not a new one.",
+    ),
+]
+_ACCEPTED = {
+    "model": Fit,
+    "description": "The fit is accepted, and has not ended yet.",
+    "headers": {
+        "Location": {"description": "Where to ask for the fit.", "schema": {"type": "string"}},
+        "Retry-After": {"description": "Seconds to wait first.", "schema": {"type": "integer"}},
+    },
+}
+
+
+@router.post(
+    "/fit",
+    response_description="The fit has ended; its `status` says how.",
+    responses={202: _ACCEPTED, **problems(404, 429)},
+    openapi_extra=_BODY.openapi(),
+)
+async def create_fit(
+    request: Request,
+    response: Response,
+    owner: Owner,
+    wait: Wait = None,
+    prefer: Prefer = None,
+    idempotency_key: IdempotencyKey = None,
+) -> Fit:
+    """Fit a density to points or to a stored sample set. Nothing else needs to be set."""
+    services = services_of(request)
+    submission = await _BODY.read(request)
+    fit = await run_in_threadpool(services.intake.submit, owner, submission, idempotency_key)
+    del submission  # The points are stored, and the wait may be long.
+    if not fit.done and (seconds := _seconds(wait, prefer)):
+        fit = await _await_end(services, owner, fit.id, seconds)
+    response.headers["Location"] = f"/fits/{fit.id}"
+    if not fit.done:
+        response.status_code = 202
+        response.headers["Retry-After"] = "1"
+    return fit
+
+
+@router.get("/fits")
+def list_fits(
+    request: Request,
+    owner: Owner,
+    status: FitStatus | None = None,
+    name: Annotated[str | None, Query(pattern=NAME_PATTERN)] = None,
+    limit: PageSize = 100,
+    cursor: Cursor = None,
+) -> FitPage:
+    """Your fits, newest first."""
+    return services_of(request).fits.page(owner, limit, cursor, status, name)
+
+
+@router.get("/fits/{fit_id}", responses=problems(404))
+async def get_fit(
+    request: Request, owner: Owner, fit_id: str, wait: Wait = None, prefer: Prefer = None
+) -> Fit:
+    """A fit's status, progress and report. Without `wait`, a name may stand for the id."""
+    services = services_of(request)
+    if seconds := _seconds(wait, prefer):
+        return await _await_end(services, owner, fit_id, seconds)
+    return await run_in_threadpool(services.fits.find, owner, fit_id)
+
+
+@router.post("/fits/{fit_id}/cancel", responses=problems(404, 409))
+def cancel_fit(request: Request, owner: Owner, fit_id: str) -> Fit:
+    """Stop a fit that is queued or running."""
+    return services_of(request).fits.cancel(owner, fit_id)
+
+
+@router.delete("/fits/{fit_id}", status_code=204, responses=problems(404))
+def delete_fit(request: Request, owner: Owner, fit_id: str) -> None:
+    """Delete a fit, and stop it if it runs. Its sample set stays."""
+    services_of(request).fits.delete(owner, fit_id)
+
+
+def _seconds(wait: float | None, prefer: str | None) -> float:
+    if wait is not None:
+        return wait
+    match = _PREFER_WAIT.search(prefer or "")
+    return float(match[1]) if match else 0.0
+
+
+async def _await_end(services: Services, owner: str, fit_id: str, seconds: float) -> Fit:
+    deadline = time.monotonic() + min(seconds, services.settings.max_wait_seconds)
+    with services.changes.watch(fit_id) as changed:
+        while True:
+            changed.clear()
+            fit = await run_in_threadpool(services.fits.get, owner, fit_id)
+            left = deadline - time.monotonic()
+            if fit.done or left <= 0 or services.changes.closing:
+                return fit
+            with suppress(TimeoutError):
+                pause = min(left, _POLL_SECONDS) if services.database.is_shared else left
+                await asyncio.wait_for(changed.wait(), pause)

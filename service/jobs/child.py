@@ -1,0 +1,120 @@
+"""What runs inside a fit's process, and the messages on its pipe."""
+
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+import vkde_core
+from service.processes import compile_lock, follow_parent
+from vkde_core.native import threads
+from vkde_core.warmup import warm_fits
+
+_PROGRESS_SECONDS = 0.1
+_PIECE_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Task:
+    """The points follow it on the pipe, and then the weights if there are any."""
+
+    shape: tuple[int, ...]
+    weighted: bool
+    columns: tuple[str, ...]
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Success:
+    estimate: bytes
+    report: dict[str, Any]
+    warnings: list[dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Failure:
+    code: str
+    detail: str
+    trace: str | None = None
+
+
+def send_array(pipe: Connection, array: NDArray[np.float64]) -> None:
+    """In pieces, since a pipe copies each message whole."""
+    data = np.ascontiguousarray(array, np.float64).data.cast("B")
+    for start in range(0, len(data), _PIECE_BYTES):
+        pipe.send_bytes(data[start : start + _PIECE_BYTES])
+
+
+def _receive_array(pipe: Connection, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    array = np.empty(shape)
+    data, start = array.data.cast("B"), 0
+    while start < len(data):
+        start += pipe.recv_bytes_into(data, start)
+    return array
+
+
+def main(pipe: Connection, limits: Connection) -> None:
+    """Warm up, say so with None, and answer each task with progress and then its outcome."""
+    follow_parent()
+    # A supervisor may signal the whole process group, and the parent wants time to drain.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    with compile_lock():
+        warm_fits()
+    threadpool_limits(1)
+    threading.Thread(target=_follow_limits, args=(limits,), daemon=True).start()
+    with suppress(EOFError, ConnectionError):
+        pipe.send(None)
+        while True:
+            pipe.send(_fit(pipe, pipe.recv()))
+
+
+def _follow_limits(limits: Connection) -> None:
+    with suppress(EOFError, ConnectionError):
+        while True:
+            threads.set_limit(limits.recv())
+
+
+def _fit(pipe: Connection, task: Task) -> Success | Failure:
+    points = _receive_array(pipe, task.shape)
+    weights = _receive_array(pipe, task.shape[:1]) if task.weighted else None
+    try:
+        estimate = vkde_core.fit(
+            points, weights=weights, columns=task.columns, progress=_reporter(pipe), **task.options
+        )
+        return Success(estimate.to_bytes(), _report(estimate), list(map(asdict, estimate.warnings)))
+    except vkde_core.InputError as error:
+        return Failure(error.code, str(error))
+    except MemoryError:
+        return Failure("out_of_memory", "The fit ran out of memory. Lower max_components.")
+    except Exception:
+        detail = "This is a bug in vkde. The worker's log has the cause under the fit's id."
+        return Failure("internal_error", detail, traceback.format_exc())
+
+
+def _report(estimate: vkde_core.Estimate) -> dict[str, Any]:
+    """As plain JSON values, with null for what is not finite."""
+    text = orjson.dumps(asdict(estimate.report), option=orjson.OPT_SERIALIZE_NUMPY)
+    return dict(orjson.loads(text))
+
+
+def _reporter(pipe: Connection) -> Callable[[float], None]:
+    lock, due = threading.Lock(), time.monotonic() + _PROGRESS_SECONDS
+
+    def report(fraction: float) -> None:
+        nonlocal due
+        with lock:
+            if time.monotonic() >= due:
+                due = time.monotonic() + _PROGRESS_SECONDS
+                pipe.send(float(fraction))
+
+    return report

@@ -1,0 +1,118 @@
+"""A worker host: it takes fits from the DBOS queue, and takes over those of dead hosts."""
+
+import logging
+import secrets
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
+
+from service.db.engine import DatabaseUnavailable
+from service.jobs.periodic import every
+from service.jobs.queue import APPLICATION, APPLICATION_VERSION, WORKFLOW
+from service.jobs.runner import Runner
+from service.jobs.slots import Slots
+from service.state import Services
+
+_BEATS_PER_TIMEOUT = 8
+_TIDY_SECONDS = 10
+# DBOS counts a workflow as running until it has recorded its end, which takes about this long.
+_RECORDING_SECONDS = 0.005
+_log = logging.getLogger(__name__)
+
+
+class Worker:
+    def __init__(self, services: Services, slots: Slots) -> None:
+        self._database = services.database
+        self._hosts = services.hosts
+        self._queue = services.queue
+        self._settings = services.settings
+        self._runner = Runner(services.database, services.samples, services.changes, slots)
+        self._slots = slots
+        # At its launch DBOS recovers the workflows of its own id. On SQLite those are all.
+        self._id = f"host_{secrets.token_hex(8)}" if self._database.is_shared else "local"
+        self._concurrency = 0
+        self._connected_since: float | None = None
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Run fits until the block ends, and then drain."""
+        period = self._settings.host_timeout_seconds / _BEATS_PER_TIMEOUT
+        with ExitStack() as stack:
+            self._beat()
+            stack.callback(self._leave)
+            stack.enter_context(every(period, self._beat))
+            stack.callback(self._stop)
+            self._launch()
+            stack.enter_context(every(period, self._watch_hosts))
+            stack.enter_context(every(_TIDY_SECONDS, _forget_finished_workflows))
+            yield
+
+    def _launch(self) -> None:
+        config: DBOSConfig = {
+            "name": APPLICATION,
+            "application_version": APPLICATION_VERSION,
+            "executor_id": self._id,
+            "system_database_url": self._database.engine.url.render_as_string(),
+            "system_database_engine": self._database.quick_engine,
+            "serializer": DBOSPortableJSONSerializer(),
+            "run_migrations": False,
+            "use_listen_notify": False,
+            "notification_listener_polling_interval_sec": 0.2,
+            "log_level": "WARNING",
+        }
+        DBOS(config=config)
+
+        # The fit's row holds all its state, so the workflow has no steps to record.
+        @DBOS.workflow(name=WORKFLOW, max_recovery_attempts=None)
+        def run_fit(fit_id: str) -> None:
+            if self._runner.run(fit_id) >= self._concurrency:
+                threading.Timer(_RECORDING_SECONDS, self._queue.wake).start()
+
+        self._size_queue(self._hosts.alive())
+        DBOS.launch()
+
+    def _size_queue(self, alive: dict[str, int]) -> None:
+        """All hosts share one limit. It is the largest host's; a smaller one lets fits wait."""
+        concurrency = max([self._slots.count, *alive.values()])
+        if concurrency != self._concurrency:
+            self._queue.resize(concurrency)
+            self._concurrency = concurrency
+
+    def _beat(self) -> None:
+        try:
+            self._hosts.beat(self._id, self._slots.count)
+        except DatabaseUnavailable:
+            self._connected_since = None
+            raise
+        self._connected_since = self._connected_since or time.monotonic()
+
+    def _watch_hosts(self) -> None:
+        pending = DBOS.list_workflows(status="PENDING", load_input=False, load_output=False)
+        alive = self._hosts.alive()
+        self._size_queue(alive)
+        # After an outage every heartbeat is old, so the others get a full period to renew theirs.
+        connected = time.monotonic() - (self._connected_since or time.monotonic())
+        spared = alive if connected > self._settings.host_timeout_seconds else self._hosts.known()
+        gone = {flow.executor_id for flow in pending if flow.executor_id} - {self._id, *spared}
+        if gone:
+            _log.warning("taking over the fits of stopped hosts: %s", ", ".join(sorted(gone)))
+            DBOS.recover_workflows(sorted(gone))
+
+    def _stop(self) -> None:
+        self._runner.start_no_more()
+        DBOS.destroy(destroy_registry=True)
+        self._runner.drain(self._settings.drain_seconds)
+
+    def _leave(self) -> None:
+        with suppress(DatabaseUnavailable):
+            self._hosts.leave(self._id)
+
+
+def _forget_finished_workflows() -> None:
+    while done := DBOS.list_workflows(
+        status="SUCCESS", limit=500, load_input=False, load_output=False
+    ):
+        DBOS.delete_workflows([flow.workflow_id for flow in done])

@@ -1,0 +1,39 @@
+"""A helper process for work that would hold the GIL, and so every other caller, for long."""
+
+import asyncio
+import multiprocessing
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+from service.problems import Problem
+from service.processes import follow_parent
+
+T = TypeVar("T")
+_PROCESSES = 2
+
+
+class Offload:
+    """The processes start at first use. Arguments and results travel pickled: use arrays."""
+
+    def __init__(self) -> None:
+        self._pool = _new_pool()
+
+    async def run(self, function: Callable[..., T], *args: Any) -> T:
+        for _ in range(2):  # The first try may only find that an idle process has died.
+            pool = self._pool
+            try:
+                return await asyncio.wrap_future(pool.submit(function, *args))
+            except BrokenProcessPool:
+                if self._pool is pool:
+                    self._pool = _new_pool()
+        detail = "The process that read this request died. Send less data, or try again."
+        raise Problem(503, "out_of_resources", detail, {"Retry-After": "2"})
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+
+def _new_pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(_PROCESSES, multiprocessing.get_context("spawn"), follow_parent)

@@ -1,0 +1,74 @@
+"""The OpenAPI description: FastAPI's, with the errors declared as they are really sent."""
+
+import json
+from typing import Any
+
+from fastapi import FastAPI
+
+from service.problems import MEDIA_TYPE, Problem, ProblemDetails
+
+# For each status: what it means, and the code and detail of an example.
+_ERRORS = {
+    400: ("The request is incomplete.", "incomplete_body", "The body ended early."),
+    401: ("The API key is missing or wrong.", "unauthorized", "This service needs an API key."),
+    403: ("A foreign web page sent it.", "foreign_origin", "The page has another origin."),
+    404: ("You have nothing of this id or name.", "fit_not_found", "There is no fit 'demo'."),
+    409: ("The fit's status forbids it.", "fit_not_ready", "The fit is running."),
+    413: ("The body is too large.", "body_too_large", "The body is over the limit."),
+    422: ("The input is refused.", "invalid_request", "kappa: Input should be a valid number."),
+    429: ("The queue is full; see `Retry-After`.", "queue_full", "The queue is full."),
+    503: ("Try again later.", "database_unavailable", "The database is unreachable."),
+}
+_ON_DATA_ROUTES = (401, 403, 422, 503)
+
+
+def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """A route's `responses`. Those common to data routes, and 413, are added for it."""
+    return {status: _declare(status) for status in statuses}
+
+
+def _declare(status: int) -> dict[str, Any]:
+    description, code, detail = _ERRORS[status]
+    content = {
+        "schema": {"$ref": "#/components/schemas/ProblemDetails"},
+        "example": json.loads(bytes(Problem(status, code, detail).response().body)),
+    }
+    return {"description": description, "content": {MEDIA_TYPE: content}}
+
+
+def complete_description(app: FastAPI) -> None:
+    """Call once, after the last route is added."""
+    description = app.openapi()
+    schemas = description["components"]["schemas"]
+    schemas["ProblemDetails"] = ProblemDetails.model_json_schema()
+    for unused in ("HTTPValidationError", "ValidationError"):
+        schemas.pop(unused, None)
+    for operations in description["paths"].values():
+        for operation in operations.values():
+            _declare_errors(operation)
+            for media in operation.get("requestBody", {}).get("content", {}).values():
+                for name, schema in media.get("schema", {}).pop("$defs", {}).items():
+                    schemas.setdefault(name, schema)
+    description["components"]["schemas"] = dict(sorted(schemas.items()))
+    _widen_numbers(description)
+
+
+def _declare_errors(operation: dict[str, Any]) -> None:
+    statuses = [*_ON_DATA_ROUTES] if "security" in operation else []
+    if "requestBody" in operation:
+        statuses += [400, 413]
+    responses = operation["responses"] | {str(status): _declare(status) for status in statuses}
+    operation["responses"] = dict(sorted(responses.items()))
+
+
+def _widen_numbers(node: Any) -> None:
+    """Without a format, some generated clients use 32 bits."""
+    if isinstance(node, dict):
+        if node.get("type") == "number":
+            node.setdefault("format", "double")
+        elif node.get("type") == "integer":
+            node.setdefault("format", "int64")
+        node = list(node.values())
+    if isinstance(node, list):
+        for child in node:
+            _widen_numbers(child)

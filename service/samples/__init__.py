@@ -1,0 +1,1 @@
+"""Sample sets: the stored points that fits start from."""

@@ -1,0 +1,45 @@
+"""Sample sets as callers send and see them."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.schemas import Notice, Numbers, RequestModel, Rows
+from vkde_core.prepare.checks import Sample, check_sample
+
+ColumnNames = list[Annotated[str, Field(max_length=200)]]
+POINTS = "One row a point, shape (n, d). A flat list of numbers is read as 1-D points."
+WEIGHTS = "One a row. Only their ratios matter, and a row of weight 0 is left out."
+COLUMNS = "One name a column; `x1`, `x2`, … if left out."
+EXAMPLE_POINTS: Any = [[1.0, 2.0], [1.5, 2.4], [0.7, 1.1], [2.2, 2.9], [1.9, 1.7], [1.2, 3.0]]
+
+
+class SampleRequest(RequestModel):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"points": EXAMPLE_POINTS, "columns": ["lon", "lat"]}]}
+    )
+
+    points: Rows = Field(description=POINTS)
+    weights: Numbers | None = Field(None, description=WEIGHTS)
+    columns: ColumnNames | None = Field(None, description=COLUMNS)
+
+    def to_sample(self) -> Sample:
+        return check_sample(self.points, self.weights, self.columns)
+
+
+class SampleSet(BaseModel):
+    """A stored set of points."""
+
+    id: str = Field(examples=["set_4be1c07a9d3f52e86a10bc77"])
+    n: int = Field(description="The number of rows.", examples=[6])
+    d: int = Field(description="The number of columns.", examples=[2])
+    columns: list[str] = Field(examples=[["lon", "lat"]])
+    weighted: bool
+    warnings: list[Notice]
+    created_at: datetime
+
+
+class SamplePage(BaseModel):
+    items: list[SampleSet]
+    next_cursor: str | None

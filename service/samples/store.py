@@ -1,0 +1,141 @@
+"""Stored sample sets. Every call blocks, so routes make them on a thread."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import asdict
+
+import sqlalchemy as sa
+
+from service.db import blobs, rows
+from service.db.engine import Database
+from service.db.rows import Record
+from service.db.tables import fits, samples
+from service.problems import Problem, over_limit
+from service.samples.schemas import SamplePage, SampleSet
+from service.settings import Settings
+from vkde_core.fit_checks import sample_warnings
+from vkde_core.prepare.checks import Sample
+from vkde_core.report import Notice
+
+_INSERT = samples.insert()
+_BY_ID = sa.select(samples).where(samples.c.id == sa.bindparam("id"))
+_VISIBLE = _BY_ID.where(samples.c.owner == sa.bindparam("owner"), ~samples.c.deleted)
+
+
+class SampleStore:
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database = database
+        self._settings = settings
+
+    def create(self, owner: str, sample: Sample, warnings: Iterable[Notice] = ()) -> SampleSet:
+        """Check the limits and store the set, with `warnings` and those that it earns itself."""
+        self.check_limits(sample)
+        warnings = [*warnings, *sample_warnings(sample)]
+        with self._database.write() as connection:
+            return insert(connection, owner, sample, warnings)
+
+    def check_limits(self, sample: Sample) -> None:
+        n, d = sample.points.shape
+        if n > (most := self._settings.max_rows):
+            what, fix = f"The sample has {n} rows", "Send a random subset."
+            raise over_limit(422, "too_many_rows", what, "max_rows", most, fix)
+        if d > (most := self._settings.max_dimensions):
+            what, fix = f"The sample has {d} columns", "Each row is one point; send fewer columns."
+            raise over_limit(422, "too_many_columns", what, "max_dimensions", most, fix)
+
+    def get(self, owner: str, sample_id: str) -> SampleSet:
+        with self._database.read() as connection:
+            return _public(_visible(connection, _VISIBLE, owner, sample_id))
+
+    def page(self, owner: str, limit: int, cursor: str | None) -> SamplePage:
+        where = [samples.c.owner == owner, ~samples.c.deleted]
+        with self._database.read() as connection:
+            records, next_cursor = rows.page(connection, samples, where, limit, cursor)
+        return SamplePage(items=[_public(record) for record in records], next_cursor=next_cursor)
+
+    def load(self, sample_id: str, owner: str | None = None) -> Sample:
+        """The points. Without an owner, which is how a queued fit asks, deleted sets count too."""
+        with self._database.read() as connection:
+            record = _visible(connection, _BY_ID if owner is None else _VISIBLE, owner, sample_id)
+            points_key, weights_key = _keys(sample_id)
+            points = blobs.read_array(connection, points_key)
+            weights = blobs.read_array(connection, weights_key) if record["weighted"] else None
+        if points is None or (record["weighted"] and weights is None):
+            raise _not_found(sample_id)
+        return Sample(points=points, weights=weights, columns=tuple(record["column_names"]))
+
+    def delete(self, owner: str, sample_id: str) -> None:
+        with self._database.write() as connection:
+            _visible(connection, _VISIBLE, owner, sample_id)
+            _hide_and_purge(connection, samples.c.id == sample_id)
+
+    def delete_older(self, cutoff: float) -> None:
+        with self._database.write() as connection:
+            _hide_and_purge(connection, samples.c.created_at < cutoff)
+
+    def purge(self) -> None:
+        """Remove the deleted sets whose last waiting fit has since run."""
+        with self._database.write() as connection:
+            _purge(connection, sa.true())
+
+
+def insert(
+    connection: sa.Connection, owner: str, sample: Sample, warnings: Iterable[Notice] = ()
+) -> SampleSet:
+    n, d = sample.points.shape
+    record: Record = {
+        "id": rows.new_id("set"),
+        "owner": owner,
+        "n": n,
+        "d": d,
+        "column_names": list(sample.columns),
+        "weighted": sample.weights is not None,
+        "warnings": [asdict(warning) for warning in warnings],
+        "created_at": time.time(),
+        "deleted": False,
+    }
+    connection.execute(_INSERT, record)
+    points_key, weights_key = _keys(record["id"])
+    blobs.write_array(connection, points_key, sample.points)
+    if sample.weights is not None:
+        blobs.write_array(connection, weights_key, sample.weights)
+    return _public(record)
+
+
+def hold(connection: sa.Connection, owner: str, sample_id: str) -> None:
+    """Keep the set from being deleted until the transaction ends."""
+    _visible(connection, _VISIBLE.with_for_update(read=True), owner, sample_id)
+
+
+def _hide_and_purge(connection: sa.Connection, which: sa.ColumnElement[bool]) -> None:
+    connection.execute(samples.update().where(which).values(deleted=True))
+    _purge(connection, which)
+
+
+def _purge(connection: sa.Connection, which: sa.ColumnElement[bool]) -> None:
+    needed = sa.select(fits.c.sample_id).where(fits.c.status.in_(("queued", "running")))
+    unused = samples.delete().where(which, samples.c.deleted, samples.c.id.not_in(needed))
+    for sample_id in connection.scalars(unused.returning(samples.c.id)).all():
+        blobs.delete(connection, *_keys(sample_id))
+
+
+def _keys(sample_id: str) -> tuple[str, str]:
+    return f"{sample_id}/points.npy", f"{sample_id}/weights.npy"
+
+
+def _visible(
+    connection: sa.Connection, query: sa.Executable, owner: str | None, sample_id: str
+) -> Record:
+    values = {"id": sample_id, "owner": owner}
+    if rows.is_id(sample_id) and (record := rows.first(connection.execute(query, values))):
+        return record
+    raise _not_found(sample_id)
+
+
+def _not_found(sample_id: str) -> Problem:
+    detail = f"There is no sample set {sample_id[:80]!r}. GET /samples lists yours."
+    return Problem(404, "sample_not_found", detail)
+
+
+def _public(record: Record) -> SampleSet:
+    return SampleSet(**record, columns=record["column_names"])

@@ -1,0 +1,101 @@
+"""Every setting, read from the environment as `VKDE_<NAME>`."""
+
+import re
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+from sqlalchemy import make_url
+from sqlalchemy.exc import ArgumentError
+
+MB = 2**20
+_KEY_ENTRY = re.compile(r"([\w.@-]{1,64})\s*:\s*([!-~]+)", re.ASCII)
+_POSTGRES = re.compile(r"postgres(ql)?(\+psycopg)?://")
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="VKDE_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
+    )
+
+    data_dir: Path = Path("vkde-data")
+    database_url: SecretStr | None = None
+    api_keys: SecretStr | None = None
+    allow_anonymous: bool = False
+    allowed_hosts: str | None = None
+
+    max_json_bytes: PositiveInt = 64 * MB
+    max_upload_bytes: PositiveInt = 256 * MB
+    max_rows: PositiveInt = 10**7
+    max_dimensions: int = Field(16, ge=1, le=16)
+    max_query_points: PositiveInt = 10**6
+    max_query_work: PositiveInt = 2 * 10**10
+    max_exact_rows: PositiveInt = 500
+    max_fit_seconds: PositiveFloat = 600
+    max_wait_seconds: PositiveFloat = 60
+    max_waiting_fits: PositiveInt = 1000
+    max_waiting_fits_per_owner: PositiveInt | None = None
+    cache_bytes: PositiveInt = 256 * MB
+
+    retention_days: PositiveFloat | None = None
+    drain_seconds: float = Field(8, ge=0)
+    host_timeout_seconds: float = Field(20, ge=1)
+    log_format: Literal["auto", "json", "text"] = "auto"
+    access_log: bool = True
+
+    @field_validator("database_url")
+    @classmethod
+    def _use_psycopg(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is None:
+            return None
+        if not _POSTGRES.match(url.get_secret_value()):
+            raise ValueError("must start with postgresql://; leave it unset to use SQLite")
+        text = _POSTGRES.sub("postgresql+psycopg://", url.get_secret_value(), count=1)
+        try:
+            make_url(text)
+        except (ArgumentError, ValueError):
+            raise ValueError("is not of the form postgresql://user:password@host:port/db") from None
+        return SecretStr(text)
+
+    @field_validator("api_keys")
+    @classmethod
+    def _check_keys(cls, keys: SecretStr | None) -> SecretStr | None:
+        _parse_keys(keys)
+        return keys
+
+    def owners_by_key(self) -> dict[str, str]:
+        return _parse_keys(self.api_keys)
+
+    def waiting_fits_per_owner(self) -> int:
+        """Unless it is set, an equal share, which leaves every owner room in the queue."""
+        owners = len(set(self.owners_by_key().values())) or 1
+        return self.max_waiting_fits_per_owner or max(1, self.max_waiting_fits // owners)
+
+
+def _parse_keys(keys: SecretStr | None) -> dict[str, str]:
+    if keys is None:
+        return {}
+    owners: dict[str, str] = {}
+    for position, entry in enumerate(keys.get_secret_value().strip(", \n").split(","), start=1):
+        match = _KEY_ENTRY.fullmatch(entry.strip())
+        if match is None:
+            raise ValueError(f"entry {position} is not of the form owner:key")
+        owner, key = match.groups()
+        if owners.setdefault(key, owner) != owner:
+            raise ValueError(f"entry {position} repeats the key of another owner")
+    return owners
+
+
+class StartupError(Exception):
+    """The service cannot start; the message says why and what to do."""
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        # Pydantic's own text would show the value, which may be a secret.
+        first = error.errors()[0]
+        name, cause = str(first["loc"][0]).upper(), first["msg"].removeprefix("Value error, ")
+        raise StartupError(f"VKDE_{name}: {cause}.") from None

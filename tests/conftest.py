@@ -1,0 +1,58 @@
+"""Live services. Starting one takes seconds, so share `server` unless settings must differ."""
+
+from contextlib import ExitStack, closing
+
+import pytest
+
+from tests.service.postgres import Postgres
+from tests.service.servers import Server
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """One service for the whole run: SQLite, default settings, two workers and no keys."""
+    with closing(Server.with_settings(tmp_path_factory.mktemp("server"), 2).launch()) as server:
+        yield server.await_ready()
+
+
+@pytest.fixture(scope="session")
+def client(server):
+    """An `httpx.Client` of the shared service."""
+    return server.client
+
+
+def _starter(tmp_path_factory):
+    with ExitStack() as stack:
+
+        def start(workers=1, env=None, **settings):
+            folder = tmp_path_factory.mktemp("server")
+            server = Server.with_settings(folder, workers, env, **settings)
+            return stack.enter_context(closing(server.launch())).await_ready()
+
+        yield start
+
+
+@pytest.fixture
+def start_server(tmp_path_factory):
+    """`start_server(workers=1, max_rows=10)` gives a service that ends with the test."""
+    yield from _starter(tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def start_module_server(tmp_path_factory):
+    """As `start_server`, for a fixture that a whole module shares."""
+    yield from _starter(tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with closing(Postgres()) as postgres:
+        yield postgres
+
+
+@pytest.fixture(scope="module", params=["sqlite", "postgresql"])
+def database_settings(request):
+    """The settings that choose a new, empty database of each kind."""
+    if request.param == "sqlite":
+        return {}
+    return {"database_url": request.getfixturevalue("postgres").new_database()}

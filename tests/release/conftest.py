@@ -1,0 +1,1 @@
+"""Checks that install from the package registries. Run them with `-m release`."""

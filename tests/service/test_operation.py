@@ -1,0 +1,72 @@
+import re
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.service.calls import fit, normal_points, problem
+from tests.service.servers import wait_until
+
+
+def test_health(client):
+    assert client.get("/health/live").json() == {"status": "ok"}
+    assert client.get("/health/ready").json() == {"status": "ok"}
+
+
+def test_the_docs_load_nothing_from_elsewhere(client):
+    page = client.get("/docs").text
+    assert "://" not in page
+    assets = re.findall(r'(?:src|href)="([^"]+)"', page)
+    assert len(assets) >= 2
+    assert all(client.get(asset).status_code == 200 for asset in assets)
+
+
+def test_unknown_routes_and_methods_are_problems_too(client):
+    problem(client.get("/nowhere"), 404, "not_found")
+    problem(client.put("/fit"), 405, "method_not_allowed")
+    assert "wait" in problem(client.get("/fits/fit_1?wait=nan"), 422, "invalid_request")
+
+
+def test_a_request_is_logged_under_its_id_without_its_query(server, client):
+    given = client.get("/fits?name=private", headers={"X-Request-ID": "trace-1"})
+    assert given.headers["x-request-id"] == "trace-1"
+    (entry,) = wait_until(lambda: server.logged("request", request_id="trace-1"))
+    assert (entry["method"], entry["path"], entry["status"]) == ("GET", "/fits", 200)
+    assert "private" not in str(entry)
+    made = client.get("/fits", headers={"X-Request-ID": 'a "b"'}).headers["x-request-id"]
+    assert re.fullmatch("[0-9a-f]{16}", made)
+
+
+def test_metrics_count_requests_by_route_and_fits_by_status(client):
+    def value(name, **labels):
+        families = text_string_to_metric_families(client.get("/metrics").text)
+        samples = [sample for family in families for sample in family.samples]
+        return sum(s.value for s in samples if s.name == name and s.labels == labels)
+
+    route = {"method": "GET", "route": "/fits/{fit_id}", "status": "200"}
+    requests = "vkde_http_request_duration_seconds_count"
+    before = value("vkde_fits", status="succeeded"), value(requests, **route)
+    client.get(f"/fits/{fit(client, normal_points())['id']}")
+    assert value("vkde_fits", status="succeeded") == before[0] + 1
+    assert value(requests, **route) == before[1] + 1
+    assert value("vkde_worker_slots") == 2
+
+
+@pytest.mark.parametrize(
+    ("headers", "code"),
+    [
+        ({"Origin": "https://example.org"}, "foreign_origin"),
+        ({"Origin": "null"}, "foreign_origin"),
+        ({"Origin": "http://127.0.0.1:1"}, "foreign_origin"),
+        ({"Sec-Fetch-Site": "cross-site"}, "foreign_origin"),
+        ({"Sec-Fetch-Site": "same-site"}, "foreign_origin"),
+        ({"Host": "example.org", "Origin": "http://example.org"}, "foreign_host"),
+    ],
+)
+def test_without_keys_a_foreign_page_is_refused(client, headers, code):
+    problem(client.post("/samples", content='{"points": [1, 2]}', headers=headers), 403, code)
+    problem(client.get("/fits", headers=headers), 403, code)
+
+
+def test_the_services_own_page_is_let_in(server, client):
+    for headers in ({"Origin": server.url}, {"Host": "localhost:8000"}, {"Host": "[::1]"}):
+        assert client.get("/fits", headers=headers).status_code == 200

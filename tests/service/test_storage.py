@@ -1,0 +1,210 @@
+"""The stores on both databases, with no worker, so that a test decides when a fit moves."""
+
+import secrets
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from service.db import tables
+from service.db.engine import DatabaseUnavailable
+from service.fits.schemas import FitRequest
+from service.jobs.child import Failure, Success
+from service.jobs.lease import Lease
+from service.problems import Problem
+from service.settings import Settings, StartupError
+from service.state import open_services
+from tests.service.calls import normal_points
+from vkde_core.prepare.checks import check_sample
+
+REPORT = {"components": 1, "seconds": 0.1, "held_out_log_likelihood": None, "choices": []}
+
+
+@pytest.fixture(scope="module")
+def services(database_settings, tmp_path_factory):
+    limits = {"max_waiting_fits_per_owner": 3, "max_rows": 400_000, "max_dimensions": 3}
+    folder = tmp_path_factory.mktemp("data")
+    with open_services(Settings(data_dir=folder, **limits, **database_settings)) as services:
+        yield services
+
+
+@pytest.fixture
+def owner():
+    return secrets.token_hex(4)
+
+
+def submit(services, owner, key=None, **fields):
+    if "sample_id" not in fields:
+        fields.setdefault("points", normal_points().tolist())
+    return services.intake.submit(owner, FitRequest(**fields).to_submission(), key)
+
+
+def succeed(services, fit, result=b"result"):
+    lease = Lease(services.database, fit.id)
+    assert lease.claim()
+    assert lease.finish(Success(result, REPORT, []))
+    return fit.id
+
+
+def blobs_of(services, some_id):
+    with services.database.read() as connection:
+        keys = connection.scalars(sa.select(tables.blobs.c.key))
+        return [key for key in keys if key.startswith(some_id)]
+
+
+def test_the_migrations_make_the_declared_tables(services):
+    def is_ours(name, kind, _):
+        return kind != "table" or name in tables.metadata.tables
+
+    with services.database.read() as connection:
+        context = MigrationContext.configure(connection, opts={"include_name": is_ours})
+        assert compare_metadata(context, tables.metadata) == []
+
+
+def test_a_sample_of_several_pieces_comes_back_exactly(services, owner):
+    sample = check_sample(normal_points(400_000), np.arange(400_000.0), ["é'\"", "b"])
+    stored = services.samples.create(owner, sample)
+    loaded = services.samples.load(stored.id, owner)
+    assert np.array_equal(loaded.points, sample.points)
+    assert np.array_equal(loaded.weights, sample.weights)
+    assert loaded.columns == sample.columns
+    assert len(blobs_of(services, stored.id)) > 2
+    services.samples.delete(owner, stored.id)
+    assert blobs_of(services, stored.id) == []
+
+
+@pytest.mark.parametrize(
+    ("shape", "limit"), [((400_001, 1), "MAX_ROWS=400000"), ((9, 4), "MAX_DIMENSIONS=3")]
+)
+def test_limits_are_named(services, owner, shape, limit):
+    with pytest.raises(Problem, match=limit):
+        services.samples.create(owner, check_sample(normal_points(*shape)))
+
+
+def test_pages_cover_an_owners_sets_once_newest_first(services, owner):
+    made = [services.samples.create(owner, check_sample([1, 2, 4])).id for _ in range(5)]
+    seen, cursor = [], None
+    for _ in range(3):
+        page = services.samples.page(owner, 2, cursor)
+        seen, cursor = seen + [item.id for item in page.items], page.next_cursor
+    assert (seen, cursor) == (made[::-1], None)
+
+
+def test_a_deleted_set_stays_hidden_until_its_waiting_fit_has_run(services, owner):
+    fit = submit(services, owner)
+    services.samples.delete(owner, fit.sample_id)
+    services.samples.purge()
+    assert services.samples.page(owner, 9, None).items == []
+    assert services.samples.load(fit.sample_id).points.shape == (60, 2)
+    succeed(services, fit)
+    services.samples.purge()
+    assert blobs_of(services, fit.sample_id) == []
+
+
+def test_a_name_follows_the_order_of_submission_and_skips_what_has_not_succeeded(services, owner):
+    old, new, _ = (submit(services, owner, name="model") for _ in range(3))
+    with pytest.raises(Problem, match="queued"):
+        services.fits.resolve(owner, "model")
+    succeed(services, new)
+    succeed(services, old)
+    assert services.fits.resolve(owner, "model") == new.id
+    for stranger, key in (("other", "model"), ("other", new.id), (owner, "fit_\0")):
+        with pytest.raises(Problem, match="no fit"):
+            services.fits.resolve(stranger, key)
+
+
+def test_racing_submissions_respect_the_limit_and_leave_nothing_half_stored(services, owner):
+    with ThreadPoolExecutor(8) as pool:
+        tries = [pool.submit(submit, services, owner) for _ in range(8)]
+    assert [each.exception().status for each in tries if each.exception()] == [429] * 5
+    assert len(services.samples.page(owner, 9, None).items) == 3
+
+
+def test_racing_twins_make_one_fit(services, owner):
+    with ThreadPoolExecutor(6) as pool:
+        ids = set(pool.map(lambda _: submit(services, owner, "key").id, range(6)))
+    assert len(ids) == len(services.samples.page(owner, 9, None).items) == 1
+    assert submit(services, f"{owner}-2", "key").id not in ids
+    for other in ({"seed": 1}, {"points": normal_points(seed=1).tolist()}, {"weights": [1] * 60}):
+        with pytest.raises(Problem, match="another body"):
+            submit(services, owner, "key", **other)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from(["claim", "claim", "release", "succeed", "fail", "cancel"]),
+            st.sampled_from([0, 1]),
+        ),
+        max_size=8,
+    )
+)
+def test_however_two_hosts_interleave_a_fit_ends_once(services, steps):
+    owner = secrets.token_hex(4)
+    fit = submit(services, owner)
+    leases = [Lease(services.database, fit.id) for _ in range(2)]
+    status, holder = "queued", None
+    for step, host in steps:
+        unfinished, holds = status in ("queued", "running"), status == "running" and holder == host
+        if step == "claim":
+            assert bool(leases[host].claim()) == unfinished
+            status, holder = ("running", host) if unfinished else (status, holder)
+        elif step == "release":
+            assert leases[host].release(0) == holds
+            status = "queued" if holds else status
+        elif step == "cancel" and unfinished:
+            status = services.fits.cancel(owner, fit.id).status
+        elif step != "cancel":
+            outcome = Success(b"x", REPORT, []) if step == "succeed" else Failure("a", "b")
+            assert leases[host].finish(outcome) == holds
+            status = {"succeed": "succeeded", "fail": "failed"}[step] if holds else status
+        assert services.fits.get(owner, fit.id).status == status
+    assert len(blobs_of(services, fit.id)) == (status == "succeeded")
+
+
+def test_retention_spares_the_new_the_waiting_and_what_a_name_points_to(services, owner):
+    replaced, named = (succeed(services, submit(services, owner, name="model")) for _ in range(2))
+    unnamed = succeed(services, submit(services, owner))
+    services.fits.cancel(owner, submit(services, owner, name="model").id)
+    waiting = submit(services, owner)
+    cutoff = time.time()
+    new = succeed(services, submit(services, owner))
+    services.fits.delete_older(cutoff)
+    services.samples.delete_older(cutoff)
+    kept = [fit.id for fit in services.fits.page(owner, 9, None, None, None).items]
+    assert kept == [new, waiting.id, named]
+    assert services.fits.load_result(named) == b"result"
+    assert blobs_of(services, replaced) == blobs_of(services, unnamed) == []
+    assert len(services.samples.page(owner, 9, None).items) == 1
+    assert blobs_of(services, waiting.sample_id)
+
+
+def test_a_full_sqlite_file_is_an_outage_and_stores_nothing(tmp_path):
+    with open_services(Settings(data_dir=tmp_path)) as services:
+        with services.database.read() as connection:
+            pages = connection.exec_driver_sql("PRAGMA page_count").scalar()
+            connection.exec_driver_sql(f"PRAGMA max_page_count={pages + 5}")
+        with pytest.raises(DatabaseUnavailable, match="full"):
+            submit(services, "a", points=normal_points(20_000).tolist())
+        assert services.samples.page("a", 9, None).items == []
+        assert services.fits.count_by_status() == {}
+
+
+def test_a_database_of_a_newer_version_is_left_alone(tmp_path):
+    with (
+        open_services(Settings(data_dir=tmp_path)) as opened,
+        opened.database.write() as connection,
+    ):
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    with (
+        pytest.raises(StartupError, match="newer vkde"),
+        open_services(Settings(data_dir=tmp_path)),
+    ):
+        pass
