@@ -1,0 +1,105 @@
+"""What one cell of text looks like. The patterns suit both Python's `re` and Arrow's RE2."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from service.readers.table import Cells
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil", "<na>", "<null>"}
+    | {"missing", "-", "--", ".", "?", "\\n", "—", "inf", "+inf", "-inf", "infinity", "-infinity"}
+    | {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv", "#wert!"}
+)
+CURRENCY = "[$€£¥₹]"
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+
+
+def _number(mark: str, group: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{group} ']\d{{3}})+|(?:{group}\d\d)+{group}\d{{3}})"
+    return rf"[-+]?(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?"
+
+
+WITH_POINT = _number(".", ",")
+WITH_COMMA = _number(",", r"\.")
+
+_CLOCK = r"(?P<H>\d{1,4}):(?P<M>\d\d)(?::(?P<S>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?"
+_ZONE = r" ?(?:z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<ZH>\d\d):?(?P<ZM>\d\d)?)?"
+_TIME = rf"(?:(?:t|,? +){_CLOCK}{_ZONE})?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+DATE_FORMS = {
+    "year first": rf"(?P<year>\d{{4}})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_TIME}",
+    "month only": r"(?P<year>[12]\d{3})-(?P<month>0[1-9]|1[0-2])",
+    "dots": rf"(?P<a>\d\d?)\.(?P<b>\d\d?)\.(?P<c>\d{{4}}){_TIME}",
+    "short dots": rf"(?P<a>\d\d)\.(?P<b>\d\d)\.(?P<c>\d\d){_TIME}",
+    "slashes": rf"(?P<a>\d\d?)[-/](?P<b>\d\d?)[-/](?P<c>\d{{4}}|\d\d){_TIME}",
+    "day, month name": rf"{_WEEKDAY}{_DAY}[- /]?{_MONTH},?[- /]?{_YEAR}{_TIME}",
+    "month name, day": rf"{_WEEKDAY}{_MONTH}[- ]{_DAY},?[- ]{_YEAR}{_TIME}",
+    "clock": _CLOCK,
+}
+
+_NUMBER = re.compile(
+    rf"[-+(]?(?:{CURRENCY} ?)?(?:{WITH_POINT}|{WITH_COMMA})(?: ?{CURRENCY}| ?%)?[-)]?", re.ASCII
+)
+_DATES = [re.compile(form, re.ASCII) for form in DATE_FORMS.values()]
+_LONGEST = 400
+_LOOKALIKES = {"−": "-", "–": "-", "’": "'", "\u200b": "", "\u200e": "", "\ufeff": ""}
+
+
+def plain(cell: str) -> str:
+    """Lower case, trimmed, and with ASCII for full-width digits, odd spaces and minus signs."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(str.maketrans(_LOOKALIKES))
+    return cell.strip(" \t\n\0").lower()
+
+
+def plain_column(cells: Cells) -> Cells:
+    """`plain` for a whole column."""
+    cells = pc.fill_null(cells, "")
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.utf8_normalize(cells, "NFKC")
+        for odd, usual in _LOOKALIKES.items():
+            cells = pc.replace_substring(cells, odd, usual)
+    return pc.ascii_lower(pc.ascii_trim(cells, " \t\n\0"))
+
+
+def is_missing(cell: str) -> bool:
+    return plain(cell) in MISSING
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < _LONGEST and _NUMBER.fullmatch(plain(cell)) is not None
+
+
+def is_date(cell: str) -> bool:
+    text = plain(cell)
+    return len(text) < _LONGEST and any(form.fullmatch(text) for form in _DATES)
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def is_word(cell: str) -> bool:
+    return not is_missing(cell) and not is_value(cell)
+
+
+def matches(cells: Cells, pattern: str) -> NDArray[np.bool_]:
+    return np.asarray(pc.match_substring_regex(cells, f"^(?:{pattern})$"), dtype=bool)
+
+
+def spread(cells: Cells, size: int = 200) -> list[str]:
+    """Up to `size` cells that are not missing, from all over the column."""
+    rows = np.linspace(0, len(cells) - 1, min(size, len(cells))).astype(int)
+    found = [cell for row in rows if (cell := cells[row].as_py()) and not is_missing(cell)]
+    if len(found) >= len(rows) / 4:
+        return found
+    present = cells.filter(pc.invert(pc.is_in(plain_column(cells), pa.array(MISSING))))
+    return list(present[:size].to_pylist())

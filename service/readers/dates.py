@@ -1,0 +1,104 @@
+"""Dates and times to Unix seconds. A time without a zone is UTC; a bare time counts from 0:00."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from service.readers.cells import DATE_FORMS, MONTHS, plain_column
+from service.readers.options import DateOrder
+from service.readers.table import Cells, Floats, Reading, quote
+from vkde_core.errors import InputError
+
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_DAY = 86_400
+_POSITIONS: dict[DateOrder, str] = {"dmy": "abc", "mdy": "bac", "ymd": "cba"}
+
+Parts = dict[str, Floats]
+
+
+def typed_seconds(cells: Cells) -> Floats:
+    """The seconds in an Arrow column of timestamps, dates, times or durations."""
+    if pa.types.is_date(cells.type):
+        cells = pc.cast(cells, pa.timestamp("ms"), safe=False)
+    whole = pc.cast(cells, pa.int32() if cells.type.bit_width == 32 else pa.int64())
+    per_second = _PER_SECOND[cells.type.unit]
+    seconds, rest = np.divmod(np.asarray(pc.fill_null(whole, 0), dtype=np.int64), per_second)
+    return np.where(np.asarray(pc.is_null(cells)), np.nan, seconds + rest / per_second)
+
+
+def parse_dates(name: str, cells: Cells, order: DateOrder | None, reading: Reading) -> Floats:
+    """The seconds in a column of text, with NaN where a cell is no date or time."""
+    for zone in (None, "UTC"):
+        try:
+            pc.cast(cells[:100], pa.timestamp("us", zone))
+            return typed_seconds(pc.cast(cells, pa.timestamp("us", zone)))
+        except pa.ArrowInvalid:
+            continue
+    cells = plain_column(cells)
+    seconds = np.full(len(cells), np.nan)
+    for form, pattern in DATE_FORMS.items():
+        if form == "clock" and np.isfinite(seconds).any():
+            break  # Among dates, a bare time is a bad cell.
+        found = pc.extract_regex(cells, f"^{pattern}$")
+        rows = np.flatnonzero(np.asarray(pc.is_valid(found)))
+        if len(rows) == 0:
+            continue
+        parts = _parts(found.drop_null())
+        if "a" in parts:
+            example = cells[rows[0]].as_py()
+            known = order or ("dmy" if "dots" in form else _order(name, example, parts, reading))
+            reading.date_order = known
+            day, month, year = (parts[letter] for letter in _POSITIONS[known])
+            parts |= {"day": day, "month": month, "year": year}
+        seconds[rows] = _clock(parts) + (_days(parts) * _DAY if "year" in parts else 0)
+    return seconds
+
+
+def _parts(found: Cells) -> Parts:
+    """The pattern's groups as numbers, with 0 for those that are absent."""
+    words = {"half": ["am", "pm"], "sign": ["+", "-"], "month": MONTHS}
+    parts = {}
+    for group in found.type:
+        text = pc.struct_field(found, group.name)
+        if group.name in words and not text[0].as_py().isdigit():
+            numbers = pc.fill_null(pc.add(pc.index_in(text, pa.array(words[group.name])), 1), 0)
+        else:
+            numbers = pc.utf8_lpad(pc.replace_substring(text, ",", "."), 1, "0")
+        parts[group.name] = np.asarray(pc.cast(numbers, pa.float64()))
+    return parts
+
+
+def _order(name: str, example: str, parts: Parts, reading: Reading) -> DateOrder:
+    day_first, month_first = (parts["a"] > 12).sum(), (parts["b"] > 12).sum()
+    if day_first != month_first:
+        return "dmy" if day_first > month_first else "mdy"
+    if reading.date_order:
+        return reading.date_order
+    raise InputError(
+        "ambiguous_date",
+        f"In column {quote(name)}, dates like {quote(example)} may have the day or the month "
+        "first. Set date_order=dmy or date_order=mdy.",
+    )
+
+
+def _days(parts: Parts) -> Floats:
+    """Days since 1970. Two-digit years run from 1969 to 2068, as in POSIX."""
+    year, month = parts["year"], parts["month"]
+    day = parts.get("day", np.ones_like(year))
+    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
+    first, following = ((months + k).astype("datetime64[D]").astype(np.int64) for k in (0, 1))
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    return np.where(valid, first + day - 1, np.nan)
+
+
+def _clock(parts: Parts) -> Floats:
+    zero = np.zeros_like(next(iter(parts.values())))
+    hour, minute, second, half, sign, zone_hour, zone_minute = (
+        parts.get(group, zero) for group in ("H", "M", "S", "half", "sign", "ZH", "ZM")
+    )
+    most_hours = np.where(half > 0, 12, 24 if "year" in parts else np.inf)
+    valid = (hour <= most_hours) & (minute < 60) & (second < 61)
+    hour = np.where(half > 0, hour % 12 + 12 * (half - 1), hour)
+    offset = np.where(sign == 2, -1, 1) * (3600 * zone_hour + 60 * zone_minute)
+    return np.where(valid, 3600 * hour + 60 * minute + second - offset, np.nan)

@@ -1,0 +1,125 @@
+"""Columns of text to numbers, whichever marks they are written with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from service.readers.cells import CURRENCY, WITH_COMMA, WITH_POINT, matches, plain_column
+from service.readers.options import Decimal
+from service.readers.table import Cells, Floats, Reading, quote
+from vkde_core.errors import InputError
+
+_HEAD = 200
+_PATTERNS: dict[Decimal, str] = {"point": WITH_POINT, "comma": WITH_COMMA}
+_GROUPS: dict[Decimal, str] = {"point": ", '", "comma": ". '"}
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A column's bare numerals, and the decimal mark that they prove, if any."""
+
+    cells: Cells
+    mark: Decimal | None
+    values: Floats | None = None
+
+
+def parse_numbers(
+    columns: dict[str, Cells], others: list[Cells], given: Decimal | None, reading: Reading
+) -> dict[str, Floats]:
+    """Each column's values, with NaN where a cell is no number.
+
+    A column like 1,234 does not show its decimal mark; the rest of the file, `others` too, may.
+    """
+    parsed = {name: _inspect(cells, given) for name, cells in columns.items()}
+    marks = {column.mark for column in parsed.values() if column.mark}
+    if not marks:
+        marks = {mark for cells in others if (mark := _proven(_bare(cells[:_HEAD])))}
+    if reading.format != "csv":
+        marks.discard("point")  # It may be that of typed numbers, which say nothing about texts.
+    shared = given or (marks.pop() if len(marks) == 1 else None)
+    reading.decimal = shared
+    values = {}
+    for name, column in parsed.items():
+        mark = given or column.mark or _settle(name, column.cells, shared, reading)
+        values[name] = _convert(column.cells, mark) if column.values is None else column.values
+    return values
+
+
+def _inspect(cells: Cells, given: Decimal | None) -> _Column:
+    """Cast the column at once if its first cells show plain numerals and their mark."""
+    head = plain_column(cells[:_HEAD])
+    mark = given or _proven(head)
+    if _cast(head, mark) is not None and (values := _cast(cells, mark)) is not None:
+        return _Column(cells, mark, values)
+    cells = _bare(cells)
+    return _Column(cells, given or _proven(cells))
+
+
+def _cast(cells: Cells, mark: Decimal | None) -> Floats | None:
+    if mark != "point" and pc.any(pc.match_substring(cells, ".")).as_py():
+        return None
+    if mark == "comma":
+        cells = pc.replace_substring(cells, ",", ".")
+    try:
+        return np.asarray(pc.cast(pc.ascii_trim(cells, " "), pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _bare(cells: Cells) -> Cells:
+    """Take off what accountants put around a number. 12% becomes 12e-2, as in a spreadsheet."""
+    cells = plain_column(cells)
+    if not pc.any(pc.match_substring_regex(cells, rf"{CURRENCY}|[-)%]$")).as_py():
+        return cells
+    symbols = pc.extract_regex(cells, f"(?P<symbol>{CURRENCY})").drop_null()
+    if len(pc.unique(pc.struct_field(symbols, "symbol"))) == 1:
+        cells = pc.replace_substring_regex(cells, f" ?{CURRENCY} ?", "", max_replacements=1)
+    cells = pc.replace_substring_regex(cells, r"^\((.+)\)$|^(.*\d)-$", r"-\1\2")
+    if not matches(cells, r".*[1-9][^%]*").any():
+        cells = pc.replace_substring_regex(cells, r" ?%$", "e-2")
+    return cells
+
+
+def _proven(cells: Cells) -> Decimal | None:
+    """The mark that most of the cells which allow only one mark have."""
+    point, comma = matches(cells, WITH_POINT), matches(cells, WITH_COMMA)
+    for_point, for_comma = (point & ~comma).sum(), (comma & ~point).sum()
+    if for_point == for_comma == 0:
+        return None
+    return "point" if for_point >= for_comma else "comma"
+
+
+def _settle(name: str, cells: Cells, shared: Decimal | None, reading: Reading) -> Decimal:
+    """The mark of a column in which every numeral can be read both ways."""
+    numerals = matches(cells, WITH_POINT)
+    commas = numerals & matches(cells, ".*,.*")
+    points = numerals & matches(cells, r".*\..*")
+    if not commas.any() and not points.any():
+        return "point"
+    if shared:
+        return shared
+    # Semicolons hint at a country where 1.200 beside 850 is twelve hundred.
+    if not commas.any() and reading.separator != "semicolon":
+        return "point"
+    example = quote(cells[int(np.argmax(commas if commas.any() else points))].as_py())
+    if not commas.any() and (points == numerals).all():
+        reading.warn(
+            "decimal_guessed",
+            f"In column {quote(name)}, the point in {example} was read as a decimal point. "
+            "If it groups thousands, set decimal=comma.",
+        )
+        return "point"
+    raise InputError(
+        "ambiguous_number",
+        f"In column {quote(name)}, the mark in {example} may be a decimal mark or may group "
+        "thousands. Set decimal=point or decimal=comma to say which the decimal mark is.",
+    )
+
+
+def _convert(cells: Cells, mark: Decimal) -> Floats:
+    cells = pc.if_else(matches(cells, _PATTERNS[mark]), cells, None)
+    for group in _GROUPS[mark]:
+        cells = pc.replace_substring(cells, group, "")
+    return np.asarray(pc.cast(pc.replace_substring(cells, ",", "."), pa.float64()))

@@ -1,0 +1,196 @@
+"""JSON and JSON Lines, in the shapes that programs commonly write a table in."""
+
+import io
+import json
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import orjson
+import pyarrow as pa
+
+from service.readers.cells import is_word
+from service.readers.limits import Limits, check_width
+from service.readers.options import ReadOptions
+from service.readers.table import Bytes, Cells, Grid, Reading, listing, no_rows, quote
+from vkde_core.errors import InputError
+
+_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[\[\]{"]|null|NaN|-?\d[-+.\deE]*\s*[,\]]))')
+_FENCE = re.compile(rb"\s*```\w*\n(.*)\n```\s*", re.DOTALL)
+_COMMENTS = re.compile(rb"(?://.*\n){1,50}")
+_ROWS_KEYS = ("points", "data", "rows", "records", "items", "results", "features", "values")
+_DEEPEST = 4
+
+
+def unfenced(data: Bytes) -> Bytes:
+    """The text inside a Markdown code fence, if that is what the file is."""
+    found = _FENCE.fullmatch(data)
+    return b"\n" + found[1] if found else data
+
+
+def is_json(data: Bytes) -> bool:
+    return _START.match(_uncommented(data[:4096])) is not None
+
+
+def _uncommented(data: Bytes) -> Bytes:
+    """Blank the // lines at the top."""
+    found = _COMMENTS.match(data)
+    return b"\n" * found[0].count(b"\n") + data[found.end() :] if found else data
+
+
+def read_json(data: Bytes, options: ReadOptions, limits: Limits, reading: Reading) -> Grid:
+    data = _uncommented(data)
+    try:
+        document = _loads(data)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise _invalid(error, error.lineno) from None
+        reading.format = "jsonl"
+        limits.check_rows(data.count(b"\n") // 2)
+        return _from_lines(data, limits)
+    reading.format = "json"
+    if isinstance(document, dict):
+        return _from_object(document, options, limits, reading)
+    return _from_list(document, None, options, limits)
+
+
+def _loads(data: Bytes) -> Any:
+    try:
+        return orjson.loads(data)
+    except orjson.JSONDecodeError:
+        pass
+    try:
+        # Slower, but it takes the NaN that Python writes, so that its row can be named.
+        return json.loads(data.decode(), parse_int=float)
+    except RecursionError:
+        raise InputError(
+            "json_too_deep", "The JSON is nested too deeply to be a table. Send a list of rows."
+        ) from None
+
+
+def _invalid(error: json.JSONDecodeError, line: int) -> InputError:
+    return InputError(
+        "invalid_json",
+        f"The JSON is not valid at line {line}, character {error.colno}: {error.msg}. "
+        "Mend it there.",
+    )
+
+
+def _from_lines(data: Bytes, limits: Limits) -> Grid:
+    rows, places = [], []
+    for place, line in enumerate(io.BytesIO(data), 1):
+        if line.strip():
+            try:
+                rows.append(_loads(line.rstrip()))
+            except json.JSONDecodeError as error:
+                raise _invalid(error, place) from None
+            places.append(place)
+    grid = _from_list(rows, None, ReadOptions(), limits)
+    kept = np.array(places[len(places) - len(grid) :])
+    ragged = {int(kept[row - 1]): cells for row, cells in grid.ragged.items()}
+    return replace(grid, places=kept, unit="line", ragged=ragged)
+
+
+def _from_object(
+    document: dict[str, Any], options: ReadOptions, limits: Limits, reading: Reading
+) -> Grid:
+    """Rows under a key, as in a request body; lists by column; or pandas' objects by column."""
+    lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
+    tables = [key for key, value in lists.items() if isinstance(value[0], list | dict)]
+    key = "points" if "points" in lists and {*lists} <= {"points", "weights", "columns"} else None
+    key = key or next((k for k in _ROWS_KEYS if k in tables), tables[0] if tables else None)
+    if key is not None:
+        if others := [other for other in tables if other != key]:
+            reading.warn("keys_left_out", f"Read the rows in {quote(key)}, not {listing(others)}.")
+        grid = _from_list(lists[key], lists.get("columns"), options, limits)
+        return _with_weights(grid, lists["weights"]) if "weights" in lists else grid
+    if lists:
+        return _from_columns(lists)
+    if not document or not all(isinstance(value, dict) for value in document.values()):
+        return _from_list([document], None, options, limits)
+    first = next(iter(document.values()))
+    if len(document) == 1 and any(isinstance(value, list) for value in first.values()):
+        return _from_object(first, options, limits, reading)
+    if all(key.isdigit() for key in document) and any(map(is_word, first)):
+        return _from_list(list(document.values()), None, options, limits)
+    labels = list(dict.fromkeys(label for column in document.values() for label in column))
+    limits.check_shape(len(labels), len(document))
+    return _from_columns({k: [v.get(label) for label in labels] for k, v in document.items()})
+
+
+def _with_weights(grid: Grid, weights: list[Any]) -> Grid:
+    _check_length("weights", weights, len(grid))
+    names = [*(grid.names or [""] * len(grid.columns)), "weights"]
+    columns = [*grid.columns, _column(weights)]
+    return replace(grid, names=names, columns=columns, weights=len(names) - 1)
+
+
+def _from_columns(columns: dict[str, list[Any]]) -> Grid:
+    check_width(len(columns))
+    for name, values in columns.items():
+        _check_length(name, values, max(map(len, columns.values())))
+    return Grid(list(columns), [_column(values) for values in columns.values()])
+
+
+def _check_length(name: str, values: list[Any], rows: int) -> None:
+    if len(values) != rows:
+        raise InputError(
+            "ragged_rows",
+            f"{quote(name)} has {len(values)} values where {rows} are expected. "
+            "Make the lists equally long.",
+        )
+
+
+def _from_list(
+    rows: list[Any], names: list[Any] | None, options: ReadOptions, limits: Limits
+) -> Grid:
+    if not rows:
+        raise no_rows()
+    limits.check_rows(len(rows) - 1)
+    first = next((row for row in rows if row is not None), None)
+    if isinstance(first, dict):
+        return _from_records(rows, limits)
+    rows = [row if isinstance(row, list) else [row] for row in rows]
+    worded = len(rows) > 1 and all(isinstance(cell, str) and is_word(cell) for cell in rows[0])
+    if names is None and rows[0] and (worded if options.header is None else options.header):
+        names, rows = rows[0], rows[1:]
+    width = len(names) if names else int(np.bincount([len(row) for row in rows]).argmax())
+    if width == 0:
+        raise no_rows()
+    limits.check_shape(len(rows), width)
+    ragged = {place: len(row) for place, row in enumerate(rows, 1) if len(row) != width}
+    columns = [_column([row[k] if k < len(row) else None for row in rows]) for k in range(width)]
+    return Grid([str(name) for name in names] if names else None, columns, ragged=ragged)
+
+
+def _from_records(rows: list[Any], limits: Limits) -> Grid:
+    records = [_flat(row, "", _DEEPEST) if isinstance(row, dict) else {} for row in rows]
+    names = list(dict.fromkeys(name for record in records for name in record))
+    limits.check_shape(len(records), len(names))
+    return Grid(names, [_column([record.get(name) for record in records]) for name in names])
+
+
+def _flat(record: dict[str, Any], prefix: str, depth: int) -> dict[str, Any]:
+    """{"at": {"x": 1}, "size": [2, 3]} has the columns at.x, size.1 and size.2."""
+    flat: dict[str, Any] = {}
+    for key, value in record.items():
+        if isinstance(value, list) and len(value) <= 16:
+            value = {str(k): item for k, item in enumerate(value, 1)}
+        if isinstance(value, dict) and depth:
+            flat |= _flat(value, f"{prefix}{key}.", depth - 1)
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def _column(values: list[Any]) -> Cells:
+    if set(map(type, values)) <= {int, float, type(None)} and any(v is not None for v in values):
+        return np.array(values, dtype=float)
+    return pa.array([_text(value) for value in values], pa.string())
+
+
+def _text(value: Any) -> bytes:
+    if isinstance(value, list | dict):
+        return b"[...]" if isinstance(value, list) else b"{...}"
+    return b"" if value is None else str(value).encode(errors="replace")

@@ -1,0 +1,101 @@
+"""Find what stands between the cells of a text table."""
+
+import csv
+import re
+
+from service.readers.cells import is_date, is_number, is_value, is_word
+from service.readers.layout import Row, body, usual_width
+from service.readers.options import ReadOptions, Separator
+from service.readers.table import Reading, quote
+from vkde_core.errors import InputError
+
+# "none" is the ASCII unit separator, which text does not hold.
+CHARACTERS: dict[Separator, str] = {
+    "tab": "\t",
+    "semicolon": ";",
+    "pipe": "|",
+    "comma": ",",
+    "space": " ",
+    "none": "\x1f",
+}
+_REAL: list[Separator] = ["comma", "semicolon", "tab", "pipe"]
+
+
+def split(line: str, separator: Separator) -> Row:
+    if separator == "space":
+        line = line.replace("\t", " ").strip(" ")
+    try:
+        return next(csv.reader([line], delimiter=CHARACTERS[separator], skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def find_separator(lines: list[str], options: ReadOptions, reading: Reading) -> Separator:
+    """The separator that gives rows of one width, with the most digits in whole values."""
+    lines = [line for line in lines if line.strip()]
+    data = [line for line in lines if re.search(r"\d", line)] or lines
+    sample = data[len(data) // 3 :][-30:]
+    if 2 * sum(map(is_date, sample)) > len(sample):
+        return "none"
+    scores = {name: _score(sample, name) for name in CHARACTERS}
+    # Spaces also occur in text, so beside a real separator they must explain nearly everything.
+    rivals = [name for name in _REAL if scores[name]]
+    if rivals and (scores["space"] < 0.9 or _heads(lines[0], sample, rivals)):
+        scores["space"] = 0
+    best = max(scores, key=lambda name: scores[name])
+    if not scores[best]:
+        return max(_REAL, key=lambda name: "".join(lines).count(CHARACTERS[name]))
+    if best in ("comma", "none") and all(map(is_number, data[1:] or data)):
+        return _commas_in_numbers(lines, data, options, reading)
+    return best
+
+
+def _heads(line: str, sample: list[str], separators: list[Separator]) -> bool:
+    """Whether one of the separators makes a header of `line` that is as wide as the rows."""
+    return any(
+        all(map(is_word, split(line, name)))
+        and len(split(line, name)) == usual_width([split(row, name) for row in sample])
+        for name in separators
+    )
+
+
+def _score(lines: list[str], separator: Separator) -> float:
+    rows = [split(line, separator) for line in lines]
+    if not body(rows):
+        return 0
+    width = usual_width(body(rows))
+    if width == 1 and separator != "none":
+        return 0
+    cells = [cell for row in rows if len(row) == width for cell in row[:50] if is_value(cell)]
+    return _digits(cells) / max(1, _digits([cell for row in rows for cell in row[:50]]))
+
+
+def _digits(cells: list[str]) -> int:
+    return sum(map(str.isdigit, "".join(cells)))
+
+
+def _commas_in_numbers(
+    lines: list[str], data: list[str], options: ReadOptions, reading: Reading
+) -> Separator:
+    """Every line is like 12,5: one number, or two. The header tells, if there is one."""
+    example = next((line for line in data if is_number(line) and "," in line), None)
+    if example is None:
+        return "none"
+    heading = [line for line in lines[: lines.index(example)] if not is_number(line)]
+    if heading and len(split(heading[-1], "comma")) > 1:
+        return "comma"
+    if options.decimal == "comma" or any(re.search(r",0\d", line) for line in data):
+        return "none"
+    if not heading and all(re.fullmatch(r"-?\d{1,3}(,\d{3})*(\.\d+)?", line) for line in data):
+        raise InputError(
+            "ambiguous_separator",
+            f"Lines like {quote(example)} may hold one number or several. Set separator=comma "
+            "for several, or separator=none with decimal=point or decimal=comma for one.",
+        )
+    read, other = ("one number", "comma") if heading else ("two numbers", "none")
+    reading.warn(
+        "separator_guessed",
+        f"Lines like {quote(example)} were read as {read}. If that is wrong, "
+        f"set separator={other}.",
+    )
+    return "none" if heading else "comma"

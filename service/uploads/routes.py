@@ -1,0 +1,92 @@
+"""`POST /samples/upload` and `/samples/preview`: the body is a file."""
+
+import re
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Annotated, TypeVar
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from service.auth import Owner
+from service.problems import Problem
+from service.readers.limits import Limits, TooLargeError
+from service.readers.options import ReadOptions
+from service.readers.read import may_hold_the_gil, preview_table, read_table
+from service.readers.table import Bytes, Table
+from service.samples.schemas import SampleSet
+from service.state import services_of
+from service.uploads.schemas import FilePreview, Overrides, UploadedSampleSet, UploadQuery
+from vkde_core.errors import InputError
+from vkde_core.prepare.checks import check_sample
+
+T = TypeVar("T")
+router = APIRouter(prefix="/samples", tags=["samples"])
+_FILE = {
+    "requestBody": {
+        "required": True,
+        "description": "CSV, TSV or space-separated text, xlsx, Parquet, .npy, JSON or JSON Lines, "
+        "gzipped or not. The format is told from the bytes, whatever the Content-Type.",
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+
+
+@router.post("/upload", status_code=201, openapi_extra=_FILE)
+async def upload_sample(
+    request: Request, response: Response, owner: Owner, query: Annotated[UploadQuery, Query()]
+) -> UploadedSampleSet:
+    """Store the points in a file, and say how it was read."""
+    options = ReadOptions(**query.model_dump(exclude={"columns"}), columns=tuple(query.columns))
+    table = await _read(request, read_table, options)
+    stored = await run_in_threadpool(_store, request, owner, table)
+    response.headers["Location"] = f"/samples/{stored.id}"
+    return UploadedSampleSet.model_validate(dict(stored) | {"reading": asdict(table.reading)})
+
+
+@router.post("/preview", openapi_extra=_FILE)
+async def preview_file(
+    request: Request, owner: Owner, query: Annotated[Overrides, Query()]
+) -> FilePreview:
+    """List a file's columns and first rows, to choose from. Nothing is stored."""
+    preview = asdict(await _read(request, preview_table, ReadOptions(**query.model_dump())))
+    return FilePreview(**preview, warnings=preview["reading"]["warnings"])
+
+
+def _store(request: Request, owner: str, table: Table) -> SampleSet:
+    sample = check_sample(table.points, table.weights, table.columns)
+    return services_of(request).samples.create(owner, sample, table.reading.warnings)
+
+
+async def _read(
+    request: Request, reader: Callable[[Bytes, ReadOptions, Limits], T], options: ReadOptions
+) -> T:
+    services = services_of(request)
+    content_type = request.headers.get("content-type", "")
+    data = bytearray()
+    async for chunk in request.stream():
+        data += chunk
+    if content_type.startswith("multipart/form-data") and data.startswith(b"--"):
+        data = _only_part(data)
+    limits = Limits.of(services.settings)
+    try:
+        if may_hold_the_gil(data):
+            return await services.offload.run(reader, data, options, limits)
+        return await run_in_threadpool(reader, data, options, limits)
+    except TooLargeError as error:
+        raise Problem(413, error.code, str(error)) from None
+    except InputError as error:
+        if content_type.endswith("urlencoded") and data and b"\n" not in data:
+            hint = "If you used curl -d, which removes line ends, use --data-binary."
+            raise Problem(422, error.code, f"{error} {hint}") from None
+        raise
+
+
+def _only_part(form: bytearray) -> bytearray:
+    """The file in a form with one field, as `curl -F` and many clients send it."""
+    head = re.match(rb"(--[^\r\n]+)\r\n(?:[^\r\n]+\r\n)*\r\n", bytes(form[:8192]))
+    end = form.find(b"\r\n" + head[1], head.end()) if head else -1
+    if head is None or end < 0 or not form.startswith(b"--", end + 2 + len(head[1])):
+        detail = "A form must hold one file and nothing else. Put the options in the query string."
+        raise Problem(422, "invalid_form", detail)
+    return form[head.end() : end]
