@@ -3,8 +3,7 @@
 from contextlib import suppress
 
 import sqlalchemy as sa
-from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
-from dbos.error import DBOSException
+from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions, error
 
 from service.db.engine import Database
 
@@ -38,7 +37,7 @@ class FitQueue:
 
     def wake(self) -> None:
         """Have this process's workers, if it has any, look at the queue now. Other hosts poll."""
-        with suppress(DBOSException):
+        with suppress(error.DBOSException):
             DBOS.wake_queue(QUEUE)
 
     def resize(self, fits_per_host: int) -> None:
