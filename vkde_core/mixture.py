@@ -1,5 +1,6 @@
 """A weighted sum of kernels, on all of space."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -113,3 +114,10 @@ def draw(
     for column in range(d):
         offsets += roots[chosen, :, column] * unit[:, column, None]
     return mixture.means[chosen] + offsets, chosen
+
+
+def concatenate(mixtures: Sequence[Mixture]) -> Mixture:
+    """Return the sum of mixtures that have the same kernel shape."""
+    parts = zip(*((part.weights, part.means, part.covariances) for part in mixtures), strict=True)
+    weights, means, covariances = map(np.concatenate, parts)
+    return Mixture(weights, means, covariances, mixtures[0].kernel)

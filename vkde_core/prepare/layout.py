@@ -1,0 +1,101 @@
+"""A sample that is ready to be fitted, in whole or in part."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from vkde_core.arrays import Array, Indices
+from vkde_core.domain import Domain
+from vkde_core.folding import find_copies
+from vkde_core.native.moments import damped_moments, group_moments
+from vkde_core.native.simd import LANES
+from vkde_core.native.tables import tile_order
+from vkde_core.options import Options
+from vkde_core.prepare.cells import Cells, Images, partition
+from vkde_core.prepare.frame import Frame, robust_frame, well_conditioned
+from vkde_core.prepare.rows import Rows
+
+_FARTHEST = 1e9
+"""Rows farther out than this, whitened, are moved in to it while their kernels are chosen."""
+_PILOT_REACH, _PILOT_IMAGES = 2.5, 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Whitened rows and the cell of each."""
+
+    frame: Frame
+    domain: Domain
+    rows: Rows
+    radii: Array
+    """Each row's squared distance from the origin."""
+    floor: Array
+    """(d, d), whitened: no kernel is narrower."""
+    labels: Indices | None
+    """None if every row is a cell."""
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The whitened sample covariance, plus the floor. Very far rows count for less."""
+        d = len(self.floor)
+        moments = damped_moments(self.rows.points, self.rows.weights, np.zeros(d), np.eye(d), 1e-8)
+        return well_conditioned(moments[1] + self.floor + 1e-14 * np.eye(d))
+
+    def images(self, points: Array, reach: float, per_point: int) -> Images | None:
+        """Find the images of points within `reach` sample deviations of the domain, if any."""
+        if not self.domain.folded:
+            return None
+        count, d = points.shape
+        covariance = self.frame.restore_covariances(self.covariance)
+        means, wide = self.frame.restore(points), np.broadcast_to(covariance, (count, d, d))
+        budget = (1 + per_point) * count
+        copies = find_copies(self.domain, means, wide, reach=reach, budget=budget)
+        moved = np.flatnonzero(copies.laps.any(axis=1))
+        if not len(moved):
+            return None
+        moved = moved[tile_order(self.frame.whiten(copies.means[moved]), LANES)]
+        maps = (self.frame.inverse * copies.signs[moved, None]) @ self.frame.root
+        return Images(copies.sources[moved], self.frame.whiten(copies.means[moved]), maps)
+
+    def cells(self, without: Indices | None = None) -> tuple[Cells, Indices]:
+        """Build the cells from all rows but those given. Also return each cell's row or label."""
+        rows = self.rows
+        weights = rows.each(rows.weights).copy()
+        if without is not None:
+            weights[without] = 0
+        squares = weights**2
+        size = weights.sum() ** 2 / (squares / rows.copies).sum()
+        if self.labels is None:
+            totals, centres, own, spreads = weights, rows.points, weights, None
+        else:
+            count = int(self.labels.max()) + 1
+            totals, centres, spreads = group_moments(rows.points, weights, self.labels, count)
+            own = np.bincount(self.labels, squares) / np.where(totals > 0, totals, 1)
+        kept = np.flatnonzero(totals)
+        kept = kept[tile_order(centres[kept], LANES)]
+        cells = Cells(
+            centres=centres[kept],
+            weights=totals[kept] / totals.sum(),
+            own=own[kept] / totals.sum(),
+            blur=self.floor if spreads is None else self.floor + spreads[kept],
+            size=float(size),
+            covariance=self.covariance,
+            images=self.images(centres[kept], _PILOT_REACH, _PILOT_IMAGES),
+        )
+        return cells, kept
+
+
+def lay_out(rows: Rows, options: Options, floor: Array, limit: int) -> Layout:
+    """Whiten rows, and group them if there are more than `limit`. `floor` is in their units."""
+    # A given fixed kernel makes even singular data fit, and so must widen the frame.
+    kernel = options.bandwidth_matrix if options.is_formula else None
+    least = floor if kernel is None else floor + kernel
+    frame = robust_frame(rows.points, rows.weights / rows.copies, least)
+    points = frame.whiten(rows.points)
+    radii = np.einsum("ij,ij->i", points, points)
+    far = np.flatnonzero(radii > _FARTHEST**2)
+    points[far] *= _FARTHEST / np.hypot.reduce(np.abs(points[far]), axis=1, keepdims=True)
+    labels = partition(points, rows.weights, limit) if len(rows) > limit else None
+    whitened = replace(rows, points=points)
+    return Layout(frame, options.domain, whitened, radii, frame.whiten_covariances(floor), labels)
