@@ -13,6 +13,9 @@ from service.metrics import Metrics
 from service.observe import Observe
 from service.openapi import complete_description
 from service.problems import answer_with_problems
+from service.queries import density as density_routes
+from service.queries import routes as query_routes
+from service.queries.runner import Queries
 from service.samples import routes as sample_routes
 from service.settings import Settings
 from service.state import Services
@@ -35,6 +38,8 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     # Routes are tried in order, so the busiest come first.
+    app.include_router(density_routes.router)
+    app.include_router(query_routes.router)
     app.include_router(fit_routes.router)
     app.include_router(sample_routes.router)
     app.include_router(upload_routes.router)
@@ -53,3 +58,4 @@ def create_app(settings: Settings) -> FastAPI:
 def connect(app: FastAPI, services: Services) -> None:
     """Give the application the state that its routes use."""
     app.state.services = services
+    app.state.queries = Queries(services)

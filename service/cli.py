@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from service.fit_command.command import fit
+
 if TYPE_CHECKING:
     from service.settings import Settings
 
@@ -42,6 +44,9 @@ def worker(workers: Annotated[int | None, typer.Option(min=1, help=_WORKERS)] = 
         from service import runtime
 
         runtime.work(settings, workers)
+
+
+app.command()(fit)
 
 
 @app.command()

@@ -28,7 +28,7 @@ class Settings(BaseSettings):
     max_json_bytes: PositiveInt = 64 * MB
     max_upload_bytes: PositiveInt = 256 * MB
     max_rows: PositiveInt = 10**7
-    max_dimensions: int = Field(16, ge=1, le=16)
+    max_dimensions: int = Field(default=16, ge=1, le=16)
     max_query_points: PositiveInt = 10**6
     max_query_work: PositiveInt = 2 * 10**10
     max_exact_rows: PositiveInt = 500
@@ -39,8 +39,8 @@ class Settings(BaseSettings):
     cache_bytes: PositiveInt = 256 * MB
 
     retention_days: PositiveFloat | None = None
-    drain_seconds: float = Field(8, ge=0)
-    host_timeout_seconds: float = Field(20, ge=1)
+    drain_seconds: float = Field(default=8, ge=0)
+    host_timeout_seconds: float = Field(default=20, ge=1)
     log_format: Literal["auto", "json", "text"] = "auto"
     access_log: bool = True
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-SLOW_ROWS = 6000
+SLOW_ROWS = 4000
 
 
 def normal_points(n=60, d=2, seed=0):

@@ -31,6 +31,14 @@ class Postgres:
         self.execute(f"CREATE DATABASE {name}")
         return self._server.get_uri(name)
 
+    def add_user(self, name, password, database):
+        """A user who needs the password, and who owns a new database."""
+        self.execute(f"CREATE USER {name} PASSWORD '{password}'")
+        self.execute(f"CREATE DATABASE {database} OWNER {name}")
+        rules = self.folder / "pg_hba.conf"
+        rules.write_text(f"local all {name} scram-sha-256\n{rules.read_text()}")
+        self.execute("SELECT pg_reload_conf()")
+
     def refuse_writes(self, refuse):
         self.execute(f"ALTER SYSTEM SET default_transaction_read_only = {refuse}")
         self.execute("SELECT pg_reload_conf()")

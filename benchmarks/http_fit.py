@@ -1,0 +1,100 @@
+"""What HTTP, storage and the job queue add to a fit, for few rows and for very many."""
+
+import io
+import statistics
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+
+import httpx
+import numpy as np
+import psutil
+
+import vkde_core
+from tests.service.calls import fit
+from tests.service.servers import Server
+
+ROUNDS = 40
+
+
+def banana(n: int) -> np.ndarray:
+    points = np.random.default_rng(0).standard_normal((n, 2))
+    points[:, 1] = 0.4 * points[:, 1] + 0.5 * points[:, 0] ** 2
+    return points
+
+
+def seconds(call: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    call()
+    return time.perf_counter() - started
+
+
+def small_fit(client: httpx.Client) -> str:
+    points = banana(200)
+    calls = [
+        lambda: vkde_core.fit(points),
+        lambda: fit(client, points),
+        lambda: [client.get("/health/live") for _ in range(20)],
+    ]
+    rounds = [[seconds(call) for call in calls] for _ in range(ROUNDS)]
+    engine, http, twenty = map(statistics.median, zip(*rounds[3:], strict=True))
+    empty = twenty / 20
+    times = f"{http * 1e3:.1f} ms; engine {engine * 1e3:.1f} ms; empty {empty * 1e3:.2f} ms"
+    extra = f"engine + {(http - engine) / empty:.0f} empty requests"
+    return f"| `POST /fit?wait=` of 200 points | {extra} ({times}) | ≤ engine + 60 |"
+
+
+@contextmanager
+def peak_memory(server: Server) -> Iterator[list[int]]:
+    """The resident bytes of all the service's processes together, sampled every 10 ms."""
+    family, peak, done = server.family(), [0], threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.01):
+            with suppress(psutil.NoSuchProcess):
+                peak[0] = max(peak[0], sum(process.memory_info().rss for process in family))
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield peak
+    finally:
+        done.set()
+        watcher.join()
+
+
+def upload_and_fit(server: Server, n: int) -> tuple[float, int]:
+    file = io.BytesIO()
+    np.save(file, banana(n))
+    file.seek(0)
+    with peak_memory(server) as peak:
+        started = time.perf_counter()
+        stored = server.client.post("/samples/upload", content=file).raise_for_status()
+        fit(server.client, sample_id=stored.json()["id"])
+        return time.perf_counter() - started, peak[0]
+
+
+def large_fits(server: Server) -> list[str]:
+    upload_and_fit(server, 10**5)
+    (million, _), (ten_million, peak) = (upload_and_fit(server, n) for n in (10**6, 10**7))
+    ratio = f"{ten_million / million:.1f} × ({ten_million:.1f} s and {million:.1f} s)"
+    return [
+        f"| 10⁷ rows as `.npy`, uploaded and fitted, against 10⁶ | {ratio} | ≤ 12 × |",
+        f"| Peak memory of all processes for 10⁷ rows | {peak / 1e9:.2f} GB | ≤ 3 GB |",
+    ]
+
+
+def main() -> None:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Server.with_settings(folder, workers=2).launch()) as server,
+    ):
+        server.await_ready()
+        print("| What | Measured | Bar |\n|---|---|---|")
+        print(small_fit(server.client), *large_fits(server), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

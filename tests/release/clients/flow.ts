@@ -1,0 +1,39 @@
+// Samples, fit, density, mixture and an error, typed by the generated declarations.
+import assert from "node:assert/strict";
+import createClient from "openapi-fetch";
+import type { paths } from "./vkde.js";
+
+const [baseUrl, key] = process.argv.slice(2);
+const client = createClient<paths>({ baseUrl, headers: { Authorization: `Bearer ${key}` } });
+const points = Array.from({ length: 40 }, (_, i) => [Math.sin(i), Math.cos(3 * i) + i / 40]);
+
+const { data: sample } = await client.POST("/samples", { body: { points, columns: ["a", "b"] } });
+assert.ok(sample);
+assert.equal(sample.n, 40);
+
+const { data: fit } = await client.POST("/fit", {
+  params: { query: { wait: 60 } },
+  body: { sample_id: sample.id },
+});
+assert.ok(fit);
+assert.equal(fit.status, "succeeded");
+
+const { data: answer } = await client.GET("/density", {
+  params: { query: { fit_id: fit.id, point: ["0,0.5", "0.2,0.1"] } },
+});
+assert.ok(answer);
+assert.equal(answer.density.filter((value) => value > 0).length, 2);
+
+const { data: mixture } = await client.GET("/fits/{fit_id}/mixture", {
+  params: { path: { fit_id: fit.id } },
+});
+assert.ok(mixture);
+assert.ok(Math.abs(mixture.weights.reduce((sum, weight) => sum + weight) - 1) < 1e-9);
+
+const { error } = await client.POST("/fit", { body: { sample_id: "set_missing" } });
+assert.equal(error?.code, "sample_not_found");
+
+// @ts-expect-error: the types know the methods.
+const refused = await client.POST("/fit", { body: { points, method: "magic" } });
+assert.equal(refused.error?.status, 422);
+console.log("flow complete");

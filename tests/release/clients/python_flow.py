@@ -1,0 +1,33 @@
+"""Samples, fit, density, mixture and an error, through the generated Python client."""
+
+import math
+import sys
+
+from vkde_client import AuthenticatedClient
+from vkde_client.api.fits import create_fit, get_fit
+from vkde_client.api.queries import get_density, get_mixture
+from vkde_client.api.samples import create_sample
+from vkde_client.models import Bound, FitRequest, FitStatus, ProblemDetails, SampleRequest
+
+points = [[math.sin(i), math.cos(3 * i) + i / 40] for i in range(40)]
+with AuthenticatedClient(sys.argv[1], token=sys.argv[2]) as client:
+    sample = create_sample.sync(client=client, body=SampleRequest(points, columns=["a", "b"]))
+    assert (sample.n, sample.d) == (40, 2)
+
+    request = FitRequest(sample_id=sample.id, bounds=[Bound(lower=-2), None], seed=2**62)
+    fit = create_fit.sync(client=client, body=request)
+    fit = get_fit.sync(fit.id, client=client, wait=60)
+    assert (fit.status, fit.seed, fit.report.components) == (FitStatus.SUCCEEDED, 2**62, 40)
+
+    answer = get_density.sync(client=client, fit_id=fit.id, point=["0,0.5", "-3,0"])
+    assert math.isclose(math.log(answer.density[0]), answer.log_density[0])
+    assert (answer.density[1], answer.log_density[1]) == (0, None)
+
+    mixture = get_mixture.sync(fit.id, client=client)
+    assert mixture.columns == ["a", "b"]
+    assert len(mixture.covariances) == len(mixture.weights) >= 40
+
+    error = create_fit.sync(client=client, body=FitRequest(sample_id="set_missing"))
+    assert isinstance(error, ProblemDetails)
+    assert (error.status, error.code) == (404, "sample_not_found")
+print("flow complete")

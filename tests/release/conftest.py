@@ -1,1 +1,0 @@
-"""Checks that install from the package registries. Run them with `-m release`."""

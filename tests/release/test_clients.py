@@ -1,0 +1,37 @@
+"""Clients generated from the committed openapi.json, against a live service."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.release.commands import ROOT, run
+
+pytestmark = pytest.mark.release
+DESCRIPTION = ROOT / "openapi.json"
+
+
+@pytest.fixture(scope="module")
+def url(start_module_server):
+    return start_module_server(api_keys="ann:key").url
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("clients"), tmp_path / "clients")
+
+
+def test_python_client(url, folder):
+    options = ["--path", DESCRIPTION, "--meta", "none", "--output-path", "vkde_client"]
+    run("openapi-python-client", "generate", "--fail-on-warning", *options, cwd=folder)
+    assert run(sys.executable, "python_flow.py", url, "key", cwd=folder) == "flow complete\n"
+
+
+def test_typescript_client(url, folder):
+    run("npm", "install", "--no-audit", "--no-fund", "--ignore-scripts", cwd=folder)
+    tools = folder / "node_modules" / ".bin"
+    run(tools / "openapi-typescript", DESCRIPTION, "--output", "vkde.d.ts", cwd=folder)
+    options = ["--strict", "--skipLibCheck", "--module", "nodenext", "--target", "es2022"]
+    run(tools / "tsc", *options, "flow.ts", cwd=folder)
+    assert run("node", "flow.js", url, "key", cwd=folder) == "flow complete\n"
