@@ -1,8 +1,10 @@
-"""The fitted density."""
+"""The fitted density, and every question that it answers."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,15 +12,41 @@ from numpy.typing import ArrayLike
 from vkde_core import serialization
 from vkde_core.arrays import Array
 from vkde_core.domain import Domain
-from vkde_core.folding import fold_mixture
-from vkde_core.mixture import Evaluator, Mixture
+from vkde_core.errors import InputError
+from vkde_core.mixture import Mixture
+from vkde_core.plots.scene import Scene, check_format, compose
 from vkde_core.prepare.checks import check_query
+from vkde_core.queries import arguments, compression, views
+from vkde_core.queries.contours import find_contours
+from vkde_core.queries.density import Density, from_log
+from vkde_core.queries.draws import random_points
+from vkde_core.queries.grid import WHOLE, Grid, check_sizes, evaluate_grid, find_range
+from vkde_core.queries.levels import tail_probability
+from vkde_core.queries.line import Line
+from vkde_core.queries.modes import Mode, find_modes
+from vkde_core.queries.probability import Probability, box_probability
+from vkde_core.queries.regions import Region, find_regions
 from vkde_core.report import Notice, Report
+
+Column = str | int
+"""A column's name, or its position from 0."""
+Corner = Sequence[float | None] | ArrayLike | None
+"""One number a column. None, for an entry or for all, leaves that side to the query."""
+
+
+class Compression(NamedTuple):
+    """A smaller estimate g of an estimate f, and ∫ f log(f / g): the nats that it loses."""
+
+    estimate: "Estimate"
+    divergence: float
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A probability density, as `fit` returns it. It is immutable and safe across threads."""
+    """A probability density, as `fit` returns it. It is immutable and safe across threads.
+
+    Points are rows, of shape (m, d). Bad input raises `InputError`.
+    """
 
     _base: Mixture = field(repr=False)
     """The kernels before they are folded into the domain. Their weights sum to 1."""
@@ -34,39 +62,166 @@ class Estimate:
         """The number of columns."""
         return len(self.columns)
 
-    @cached_property
+    @property
+    def _density(self) -> Density:
+        # Python 3.11's cached_property would make all estimates wait for the one being folded.
+        if "_built" not in vars(self):
+            vars(self)["_built"] = Density(self._base, self.domain)
+        return vars(self)["_built"]
+
+    @property
     def _folded(self) -> tuple[Mixture, float]:
-        return fold_mixture(self._base, self.domain)
+        return self._density.mixture, self._density.kept
+
+    @property
+    def _kernels_per_row(self) -> int:
+        return max(1, len(self.report.choices))
 
     @property
     def mixture(self) -> Mixture:
         """The kernels whose plain sum is the density inside the domain."""
-        return self._folded[0]
-
-    @cached_property
-    def _evaluator(self) -> Evaluator:
-        return Evaluator(self.mixture)
+        return self._density.mixture
 
     @property
     def nbytes(self) -> int:
         """About the memory that the estimate takes when it is in use."""
-        kernels = len(self._base.weights) + 2 * len(self.mixture.weights)
-        held_out = 0 if self._held_out is None else self._held_out.nbytes
-        return 8 * kernels * (1 + self.d + self.d**2) + self._evaluator.nbytes + held_out
+        return self._density.nbytes + (0 if self._held_out is None else self._held_out.nbytes)
 
     def logpdf(self, x: ArrayLike) -> Array:
-        """Return the log density at points of shape (m, d). It is −inf where there is no mass."""
-        points = check_query(x, self.columns)
-        if not len(points):
-            return np.empty(0)
-        if not self.domain.folded:
-            return self._evaluator.log_density(points)
-        points = self.domain.wrap(points)
-        return np.where(self.domain.contains(points), self._evaluator.log_density(points), -np.inf)
+        """Return the log density, (m,). It is −inf where there is no mass."""
+        return self._density.log(check_query(x, self.columns))
 
     def pdf(self, x: ArrayLike) -> Array:
-        """Return the density at points of shape (m, d)."""
-        return np.exp(self.logpdf(x))
+        """Return the density, (m,)."""
+        return from_log(self.logpdf(x))
+
+    def gradient(self, x: ArrayLike) -> Array:
+        """Return the gradient of the density, (m, d). It needs Gaussian kernels."""
+        return self._density.derivatives(check_query(x, self.columns))[0]
+
+    def hessian(self, x: ArrayLike) -> Array:
+        """Return the second derivatives of the density, (m, d, d). It needs Gaussian kernels."""
+        return self._density.derivatives(check_query(x, self.columns))[1]
+
+    def tail_probability(self, x: ArrayLike) -> Array:
+        """Return the chance, (m,), that a new point is at most as dense as each of these.
+
+        Flagging the points at or below 0.01 gives about 1% false alarms. New points are taken to
+        be like the rows that the fit held out; a view, or a fit with none, uses its own draws.
+        """
+        return tail_probability(self._density, self._held_out, check_query(x, self.columns))
+
+    def _derive(self, base: Mixture, columns: Sequence[int]) -> "Estimate":
+        report = replace(self.report, components=len(base.weights), held_out_log_likelihood=None)
+        names = tuple(self.columns[column] for column in columns)
+        return Estimate(base, self.domain.select(columns), names, report, self.warnings)
+
+    def marginal(self, *columns: Column | Sequence[Column]) -> "Estimate":
+        """Return the density of these columns, in this order: `marginal("lat", "lon")`."""
+        wanted = [column for group in columns for column in arguments.as_list(group)]
+        picked = arguments.find_columns(wanted, self.columns, "columns")
+        if not picked:
+            message = f"A marginal needs at least one of {arguments.listed(self.columns)}."
+            raise InputError("no_columns_left", message)
+        view = self._derive(views.select(self._base, picked), picked)
+        if len(picked) == self.d:
+            return replace(view, report=self.report, _held_out=self._held_out)
+        return view
+
+    def conditional(
+        self, given: Mapping[Any, float] | None = None, /, **named: float
+    ) -> "Estimate":
+        """Return the density of the other columns: `conditional({"a": 2})`, `conditional(a=2)`."""
+        if not isinstance(given, Mapping | None):
+            raise InputError("bad_argument", "given must map columns to values, like {'x1': 0.5}.")
+        pairs = [*(given or {}).items(), *named.items()]
+        fixed = arguments.find_columns([column for column, _ in pairs], self.columns, "given")
+        others = [column for column in range(self.d) if column not in fixed]
+        if not fixed:
+            return self
+        if not others:
+            message = "given fixes every column. Leave one free, or ask for the density there."
+            raise InputError("no_columns_left", message)
+        named_values = {self.columns[c]: value for c, (_, value) in zip(fixed, pairs, strict=True)}
+        return self._derive(views.condition(self._base, self.domain, fixed, named_values), others)
+
+    def grid(
+        self, size: int | Sequence[int] | None = None, *, lower: Corner = None, upper: Corner = None
+    ) -> Grid:
+        """Return the density at `size` even steps a column, both ends included.
+
+        The default range holds nearly all the mass, but does not reach out to stray points.
+        """
+        sizes = check_sizes(size, self.columns)
+        ends = find_range(self._density, self.columns, (lower, upper), self._kernels_per_row, WHOLE)
+        return evaluate_grid(self._density, sizes, *ends)
+
+    def draws(self, n: int = 1000, *, seed: int | None = None) -> Array:
+        """Return n random points, (n, d), all inside the domain. A seed makes them repeatable."""
+        seed = None if seed is None else arguments.check_whole(seed, "seed", 0)
+        return random_points(self._density, arguments.check_whole(n, "n", 0), seed)
+
+    def probability(self, lower: Corner = None, upper: Corner = None) -> Probability:
+        """Return the mass of a box; without `lower`, that is the CDF at `upper`.
+
+        In a periodic column the box runs upwards from `lower` to `upper`, across the seam if need
+        be. With Gaussian kernels the value is exact if the box limits one or two columns.
+        """
+        start = arguments.check_corner(lower, "lower", self.columns, -np.inf)
+        end = arguments.check_corner(upper, "upper", self.columns, np.inf)
+        return box_probability(self._density, self.columns, start, end)
+
+    def quantiles(self, p: ArrayLike) -> Array:
+        """Return the quantiles of a 1-D density, one for each p. A period counts from 0."""
+        arguments.require_dimension(self.columns, 1, "Quantiles")
+        return Line.of(self._base, self.domain, 0).quantiles(arguments.check_shares(p, "p"))
+
+    def regions(self, mass: ArrayLike = (0.5, 0.8, 0.95)) -> tuple[Region, ...]:
+        """Return the highest-density region of each mass."""
+        return find_regions(self._density, arguments.check_shares(mass, "mass"))
+
+    def contours(self, mass: ArrayLike = (0.5, 0.8, 0.95)) -> dict[str, Any]:
+        """Return the regions of a 2-D density as GeoJSON: one MultiPolygon feature a mass."""
+        arguments.require_dimension(self.columns, 2, "Contours")
+        return find_contours(self._density, arguments.check_shares(mass, "mass"))
+
+    def modes(self) -> tuple[Mode, ...]:
+        """Return the local maxima, highest first. It needs Gaussian kernels."""
+        return find_modes(self._density)
+
+    def compress(self, components: int) -> Compression:
+        """Merge kernels into at most this many Gaussians, not counting their mirrored copies."""
+        if arguments.check_whole(components, "components", 1) >= len(self._base.weights):
+            return Compression(self, 0.0)
+        small = self._derive(compression.merge_kernels(self._base, components), range(self.d))
+        return Compression(small, compression.divergence(self._density, small._density))
+
+    def _scene(
+        self, ellipses: bool, derivative: Column | None, lower: Corner, upper: Corner
+    ) -> Scene:
+        corners, parts = (lower, upper), self._kernels_per_row
+        return compose(self._density, self.columns, corners, parts, ellipses, derivative)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        format: str | None = None,
+        ellipses: bool = False,
+        derivative: Column | None = None,
+        lower: Corner = None,
+        upper: Corner = None,
+    ) -> bytes:
+        """Return a picture as "png" or "svg", and write it to `path`, whose suffix may say which.
+
+        It is a curve in 1-D, probability contours in 2-D, and a corner plot of marginals above.
+        `ellipses` outlines 80% of some kernels. `derivative` shows ∂f/∂column in place of f.
+        """
+        format = check_format(format, path)
+        picture = self._scene(ellipses, derivative, lower, upper).render(format)
+        if path is not None:
+            Path(path).write_bytes(picture)
+        return picture
 
     def _parts(self) -> serialization.Parts:
         return self._base, self.domain, self.columns, self.report, self.warnings, self._held_out

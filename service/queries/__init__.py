@@ -1,0 +1,1 @@
+"""The query routes, and the cache of estimates that they answer from."""

@@ -1,0 +1,115 @@
+"""`/density`: the busiest route."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Any
+from urllib.parse import unquote_plus
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import ValidationError
+
+from service.auth import Owner
+from service.json_body import JsonBody
+from service.openapi import problems
+from service.problems import Problem, invalid_fields
+from service.queries.encoding import json_response
+from service.queries.parameters import (
+    DensityQuery,
+    DensityRequest,
+    Include,
+    PostDensityQuery,
+    either,
+)
+from service.queries.runner import Target, queries_of
+from service.queries.schemas import Densities
+from service.queries.views import View
+from vkde_core import InputError
+from vkde_core.arrays import Array
+from vkde_core.prepare.checks import check_query, shown
+from vkde_core.queries import work
+from vkde_core.queries.density import from_log
+
+router = APIRouter(tags=["queries"], responses=problems(404, 409))
+_BODY = JsonBody(DensityRequest, DensityRequest.to_arrays)
+_INLINE_WORK = 300_000
+"""Less work than this is done sooner than handed to a thread."""
+
+
+def _declared_parameters() -> dict[str, Any]:
+    """Describe `DensityQuery`, which FastAPI would take longer to read than the answer takes."""
+    schema = DensityQuery.model_json_schema(ref_template="#/components/schemas/{model}")
+    parameters = [
+        {"name": name, "in": "query", "required": name in schema["required"], "schema": field}
+        | {"description": field["description"]}
+        for name, field in schema["properties"].items()
+    ]
+    return {"parameters": sorted(parameters, key=lambda parameter: not parameter["required"])}
+
+
+def _read_query(request: Request) -> DensityQuery:
+    fields: dict[str, Any] = {}
+    for pair in filter(None, request.scope["query_string"].decode("latin-1").split("&")):
+        name, _, value = map(unquote_plus, pair.partition("="))
+        if name == "fit_id":
+            fields[name] = value
+        else:
+            fields.setdefault(name, []).append(value)
+    try:
+        return DensityQuery.model_validate(fields)
+    except ValidationError as error:
+        raise invalid_fields(error.errors(include_input=False)) from None
+
+
+def _read_point(text: str) -> list[float]:
+    try:
+        return list(map(float, text.split(",")))
+    except ValueError:
+        message = f"point: {shown(text)} is not numbers with commas between them, like 1.5,2."
+        raise InputError("not_a_number", message) from None
+
+
+@router.get("/density", response_model=Densities, openapi_extra=_declared_parameters())
+async def get_density(request: Request, owner: Owner) -> Response:
+    """The density at some points."""
+    query = _read_query(request)
+    view = View.parse(query.columns, query.given)
+    target = await queries_of(request).open(owner, query.fit_id, view)
+    return await _answer(target, list(map(_read_point, query.point)), query.include)
+
+
+@router.post("/density", response_model=Densities, openapi_extra=_BODY.openapi())
+async def post_density(
+    request: Request, owner: Owner, query: Annotated[PostDensityQuery, Query()]
+) -> Response:
+    """The density at many points."""
+    body = await _BODY.read(request)
+    if not (fit_id := either("fit_id", query.fit_id, body.fit_id)):
+        raise Problem(422, "invalid_request", "fit_id: Give the id or the name of a fit.")
+    columns = either("columns", query.columns, body.columns)
+    view = View.parse(columns, either("given", query.given, body.given))
+    target = await queries_of(request).open(owner, fit_id, view)
+    return await _answer(target, body.points, either("include", query.include, body.include) or ())
+
+
+async def _answer(target: Target, rows: Any, include: Sequence[Include]) -> Response:
+    estimate, queries = target.estimate, target.queries
+    points = check_query(rows, estimate.columns)
+    queries.check_points(len(points), estimate.d**2 if Include.HESSIAN in include else 1)
+    cost = work.at_points(estimate, len(points))
+    # Besides its kernels, a point costs about as much as 200 of them.
+    if not include and cost + 200 * len(points) < min(
+        _INLINE_WORK, queries.settings.max_query_work
+    ):
+        return json_response(_evaluate(target, points, include))
+    cost *= 1 + len({Include.GRADIENT, Include.HESSIAN}.intersection(include))
+    if Include.TAIL_PROBABILITY in include:
+        cost += work.of_tails(estimate, len(points))
+    return json_response(await queries.run(cost, partial(_evaluate, target, points, include)))
+
+
+def _evaluate(target: Target, points: Array, include: Sequence[Include]) -> dict[str, Any]:
+    log_density = target.estimate._density.log(points)
+    fields = {"fit_id": target.fit_id, "density": from_log(log_density), "log_density": log_density}
+    for name in dict.fromkeys(include):
+        fields[name.value] = getattr(target.estimate, name)(points)
+    return fields

@@ -1,0 +1,55 @@
+"""JSON with arrays in it, written in pieces so that no one call holds the GIL for long."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import orjson
+from fastapi import Response
+from fastapi.responses import StreamingResponse
+
+_NUMBERS_A_PIECE = 2**14
+
+
+def _dumps(value: Any) -> bytes:
+    """Infinities become null."""
+    return orjson.dumps(value, default=np.ndarray.tolist, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _is_long(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return any(map(_is_long, value))
+    return isinstance(value, np.ndarray) and value.size > _NUMBERS_A_PIECE
+
+
+def _list_pieces(value: Any) -> Iterator[bytes]:
+    if isinstance(value, tuple):
+        for index, item in enumerate(value):
+            yield b"," if index else b"["
+            yield from _list_pieces(item)
+    else:
+        rows = max(1, _NUMBERS_A_PIECE * len(value) // value.size)
+        for start in range(0, len(value), rows):
+            yield (b"," if start else b"[") + _dumps(value[start : start + rows])[1:-1]
+    yield b"]"
+
+
+def pieces(fields: Mapping[str, Any]) -> Iterator[bytes]:
+    """Write an object. Its long values are arrays, or tuples of arrays."""
+    for index, (name, value) in enumerate(fields.items()):
+        yield (b"," if index else b"{") + _dumps(name) + b":"
+        yield from _list_pieces(value) if _is_long(value) else [_dumps(value)]
+    yield b"}"
+
+
+async def _in_turns(fields: Mapping[str, Any]) -> AsyncIterator[bytes]:
+    for piece in pieces(fields):
+        yield piece
+        await asyncio.sleep(0)
+
+
+def json_response(fields: Mapping[str, Any], headers: Mapping[str, str] | None = None) -> Response:
+    if any(map(_is_long, fields.values())):
+        return StreamingResponse(_in_turns(fields), headers=headers, media_type="application/json")
+    return Response(_dumps(fields), headers=headers, media_type="application/json")

@@ -1,0 +1,27 @@
+"""The exported mixture, as `GET /fits/{id}/mixture` and `vkde fit --out` write it."""
+
+from typing import Any
+
+from service.queries.encoding import pieces
+from vkde_core import Estimate
+
+
+def mixture_fields(estimate: Estimate, compress_to: int | None = None) -> dict[str, Any]:
+    divergence = None
+    if compress_to is not None:
+        estimate, divergence = estimate.compress(compress_to)
+    mixture = estimate.mixture
+    return {
+        "columns": estimate.columns,
+        "kernel": mixture.kernel,
+        "domain": estimate.domain.to_json(),
+        "divergence": divergence,
+        "weights": mixture.weights,
+        "means": mixture.means,
+        "covariances": mixture.covariances,
+        "bandwidths": mixture.bandwidths,
+    }
+
+
+def mixture_json(estimate: Estimate, compress_to: int | None = None) -> bytes:
+    return b"".join(pieces(mixture_fields(estimate, compress_to)))

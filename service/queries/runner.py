@@ -1,0 +1,85 @@
+"""From a request to its estimate, and running its query without holding up other callers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from anyio import CapacityLimiter, to_thread
+from fastapi import Request, Response
+
+from service.problems import over_limit
+from service.queries.cache import EstimateCache
+from service.queries.encoding import json_response
+from service.queries.parameters import ViewQuery
+from service.queries.views import View
+from service.state import Services
+from vkde_core import Estimate
+from vkde_core.native.threads import available_cores
+
+T = TypeVar("T")
+
+_HEAVY_WORK = 5e7
+"""Some tens of milliseconds."""
+_NUMBERS_A_POINT = 20
+
+
+class Queries:
+    """What the query routes of one service share."""
+
+    def __init__(self, services: Services) -> None:
+        self.settings = services.settings
+        self.cache = EstimateCache(
+            services.fits, services.changes, self.settings.cache_bytes, services.database.is_shared
+        )
+        # Heavy queries queue among themselves, so they bound their memory and delay no light one.
+        self._heavy = CapacityLimiter(max(2, available_cores()))
+        self._light = CapacityLimiter(4 * available_cores())
+
+    async def open(self, owner: str, id_or_name: str, view: View) -> "Target":
+        fit_id = await self.cache.resolve(owner, id_or_name)
+        return Target(self, fit_id, await self.cache.get(fit_id, view))
+
+    def check_points(self, points: int, numbers_each: int = 1) -> None:
+        """Refuse too many query points, draws or grid cells, and answers too large to hold."""
+        limit = self.settings.max_query_points
+        if points > limit:
+            what = f"The query has {points:.15g} points"
+        elif points * numbers_each > limit * _NUMBERS_A_POINT:
+            counted = points * numbers_each / _NUMBERS_A_POINT
+            what = f"The answer would be as large as that for {counted:.0f} ordinary points"
+        else:
+            return
+        raise over_limit(422, "too_many_points", what, "max_query_points", limit, "Ask for fewer.")
+
+    async def run(self, work: float, query: Callable[[], T]) -> T:
+        """Run a query on a thread, unless its work is over the limit."""
+        if work > (limit := self.settings.max_query_work):
+            what = f"The query's work (points × components) is {work:.3g}"
+            fix = "Ask for fewer points at a time, or fit again with a smaller max_components."
+            raise over_limit(422, "too_much_work", what, "max_query_work", limit, fix)
+        return await to_thread.run_sync(
+            query, limiter=self._heavy if work > _HEAVY_WORK else self._light
+        )
+
+
+@dataclass(frozen=True)
+class Target:
+    """The view of a fit that one request asks about."""
+
+    queries: Queries
+    fit_id: str
+    estimate: Estimate
+
+    async def answer(self, work: float, query: Callable[[Estimate], dict[str, Any]]) -> Response:
+        """Answer with the query's fields, after the fit's id and the view's columns."""
+        fields = await self.queries.run(work, lambda: query(self.estimate))
+        return json_response({"fit_id": self.fit_id, "columns": self.estimate.columns, **fields})
+
+
+def queries_of(request: Request) -> Queries:
+    queries: Queries = request.app.state.queries
+    return queries
+
+
+async def target_of(request: Request, owner: str, id_or_name: str, query: ViewQuery) -> Target:
+    return await queries_of(request).open(owner, id_or_name, View.parse(query.columns, query.given))

@@ -1,0 +1,1 @@
+"""Pictures: `scene` computes what they show, and `painting` draws it with matplotlib."""

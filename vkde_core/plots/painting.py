@@ -1,0 +1,163 @@
+"""A scene drawn with matplotlib's object API, in colours that differ in lightness."""
+
+import io
+import textwrap
+import threading
+from functools import cache
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from matplotlib.ticker import MaxNLocator
+
+from vkde_core.plots.scene import AREA, MASSES, Curve, Scene, Surface
+
+_BANDS = ("#e6f1f8", "#c3dff0", "#8fc2e0", "#539ccb", "#2870b0")
+_LINE, _POINTS, _KERNELS = "#1b5a94", "#14213d", "#d55e00"
+_WIDE_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "PingFang SC", "Microsoft YaHei")
+_LOCK = threading.Lock()
+"""matplotlib's settings and its caches of text are shared by all figures."""
+
+
+@cache
+def _style() -> dict[Any, Any]:
+    """Text is never read as TeX, and stays text in an SVG. Equal scenes give equal bytes."""
+    installed = {font.name for font in fontManager.ttflist}
+    return {
+        "font.family": ["DejaVu Sans", *(n for n in _WIDE_FONTS if n in installed), "sans-serif"],
+        "text.usetex": False,
+        "text.parse_math": False,
+        "axes.formatter.use_mathtext": False,
+        "axes.formatter.limits": (-4, 5),
+        "svg.fonttype": "none",
+        "svg.hashsalt": "vkde",
+        "savefig.bbox": "standard",
+        "figure.autolayout": False,
+        "figure.constrained_layout.use": False,
+    }
+
+
+def _label(name: str, width: int = 56, lines: int = 1) -> str:
+    text = "".join(char if char.isprintable() else " " for char in name)
+    text = text if len(text) <= width * lines else text[: width * lines - 1] + "…"
+    return "\n".join(textwrap.wrap(text, width)) if lines > 1 else text
+
+
+def _draw_curve(axes: Axes, curve: Curve, signed: bool) -> None:
+    axes.fill_between(curve.x, curve.values, color=_BANDS[1], linewidth=0)
+    axes.plot(curve.x, curve.values, color=_LINE, linewidth=1.5)
+    axes.axhline(0, color="0.5", linewidth=0.6)
+    axes.add_collection(LineCollection(list(curve.kernels), colors=_KERNELS, linewidths=0.6))
+    low, high = min(curve.values.min(), 0.0) * signed, max(curve.values.max(), 0.0)
+    span = min(high - low, 1e300) or 1.0
+    axes.set_ylim(max(low, -span) - 0.07 * span, min(high, span) + 0.05 * span)
+    alpha = float(np.clip(10 / len(curve.centres) ** 0.5, 0.2, 0.9))
+    axes.vlines(
+        curve.centres,
+        0.01,
+        0.045,
+        _POINTS,
+        lw=0.6,
+        alpha=alpha,
+        transform=axes.get_xaxis_transform(),
+    )
+
+
+def _draw_surface(axes: Axes, surface: Surface, dot: float) -> ScalarMappable:
+    """Return the colours' key."""
+    x, y, values = surface.mesh.x, surface.mesh.y, surface.values
+    key: ScalarMappable
+    if surface.levels is None:
+        steepest = float(np.clip(np.abs(values).max(), 1e-280, 1e300))
+        colours = matplotlib.colormaps["RdBu_r"](np.linspace(0.05, 0.95, 15))
+        colours[7] = 1.0
+        key = axes.contourf(x, y, values, np.linspace(-steepest, steepest, 16), colors=colours)
+    else:
+        edges = np.append(surface.levels, max(values.max(), surface.levels[-1]) + 1)
+        filled = np.diff(edges) > 0
+        axes.contourf(x, y, values, np.unique(edges), colors=np.array(_BANDS)[filled].tolist())
+        bands = len(_BANDS)
+        key = ScalarMappable(BoundaryNorm(range(bands + 1), bands), ListedColormap(_BANDS))
+    axes.add_collection(
+        LineCollection(list(surface.kernels), colors=_KERNELS, linewidths=0.5, alpha=0.75)
+    )
+    size = dot * float(np.clip(45 / len(surface.centres) ** 0.5, 1.4, 4))
+    axes.plot(*surface.centres.T, "o", color=_POINTS, markersize=size, mew=0, alpha=0.65)
+    return key
+
+
+def _add_key(axes: Axes, key: ScalarMappable, derivative: str | None) -> None:
+    bar = axes.figure.colorbar(key, cax=axes)
+    if derivative is None:
+        bar.set_ticks(
+            [band + 0.5 for band in range(len(MASSES))], labels=[f"{m:.0%}" for m in MASSES]
+        )
+        axes.tick_params(which="both", length=0)
+    else:
+        bar.set_ticks(MaxNLocator(6, symmetric=True))
+        axes.yaxis.set_offset_position("left")
+    bar.set_label("probability inside" if derivative is None else _derivative_label(derivative))
+
+
+def _derivative_label(column: str) -> str:
+    return f"∂ density / ∂ {_label(column, 36)}"
+
+
+def _single(scene: Scene) -> Figure:
+    figure, (left, top, right, bottom) = Figure(figsize=(7.2, 5.4)), AREA
+    axes = figure.add_axes((left, 1 - bottom, right - left, bottom - top))
+    (panel,) = scene.panels.values()
+    if isinstance(panel, Curve):
+        _draw_curve(axes, panel, signed=scene.derivative is not None)
+        axes.set_ylabel(_derivative_label(scene.derivative) if scene.derivative else "density")
+    else:
+        key = _draw_surface(axes, panel, dot=1.0)
+        _add_key(
+            figure.add_axes((right + 0.015, 1 - bottom, 0.02, bottom - top)), key, scene.derivative
+        )
+        axes.set(ylim=(scene.lower[1], scene.upper[1]), ylabel=_label(scene.columns[1], 48))
+    axes.set(xlim=(scene.lower[0], scene.upper[0]), xlabel=_label(scene.columns[0]))
+    axes.locator_params(nbins=7)
+    return figure
+
+
+def _corner(scene: Scene) -> Figure:
+    d = len(scene.columns)
+    side = float(np.clip(2.0 * d, 7.2, 18))
+    figure, margin = Figure(figsize=(side, side)), 0.95 / side
+    cell = (1 - margin - 0.2 / side) / d
+    letters = int(cell * side * 11)
+    for (x, y), panel in scene.panels.items():
+        place = margin + x * cell, margin + (d - 1 - y) * cell, 0.94 * cell, 0.94 * cell
+        axes = figure.add_axes(place)
+        axes.locator_params(nbins=4 if d < 8 else 3)
+        axes.tick_params(labelsize=8)
+        if isinstance(panel, Curve):
+            _draw_curve(axes, panel, signed=False)
+        else:
+            key = _draw_surface(axes, panel, dot=0.7)
+            axes.set_ylim(scene.lower[y], scene.upper[y])
+        axes.set_xlim(scene.lower[x], scene.upper[x])
+        for axis, column, outer in ((axes.xaxis, x, y == d - 1), (axes.yaxis, y, x == 0 < y)):
+            axis.get_offset_text().set_fontsize(7)
+            if outer:
+                axis.set_label_text(_label(scene.columns[column], letters, 2), fontsize=9)
+            else:
+                axis.set_ticks([])
+    _add_key(figure.add_axes((1 - 1.3 / side, 1 - 2.3 / side, 0.15 / side, 1.9 / side)), key, None)
+    return figure
+
+
+def paint(scene: Scene, format: str) -> bytes:
+    buffer = io.BytesIO()
+    with _LOCK, matplotlib.rc_context(_style()):
+        figure = _corner(scene) if len(scene.columns) > 2 else _single(scene)
+        metadata = {"Date": None, "Creator": None} if format == "svg" else {"Software": None}
+        figure.savefig(buffer, format=format, dpi=140, metadata=metadata)
+    return buffer.getvalue()

@@ -1,0 +1,172 @@
+"""What a picture shows, as plain arrays. A scene can be sent to another process to be painted."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vkde_core.arrays import Array, Indices
+from vkde_core.errors import InputError
+from vkde_core.kernels import SHAPES
+from vkde_core.mixture import require_gaussian
+from vkde_core.prepare.checks import shown
+from vkde_core.queries import arguments, views
+from vkde_core.queries.contours import Mesh, cover, log_surface
+from vkde_core.queries.density import Density, from_log
+from vkde_core.queries.grid import Framing, find_range
+from vkde_core.queries.knots import place_knots, respace
+from vkde_core.queries.levels import own_levels
+
+MASSES = (0.99, 0.95, 0.8, 0.5, 0.25)
+AREA = (0.125, 0.04, 0.85, 0.88)
+"""The left, top, right and bottom of a 1-D or 2-D plot, as fractions of the picture."""
+_FRAMING = Framing(core_tail=0.02, margin=0.6, tail=1e-3)
+
+
+@dataclass(frozen=True)
+class _Detail:
+    mesh: int
+    reference: int | None
+    centres: int
+    kernels: int
+
+
+_ALONE = _Detail(mesh=280, reference=None, centres=2500, kernels=150)
+_IN_CORNER = _Detail(mesh=72, reference=2**11, centres=500, kernels=30)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A 1-D density or its derivative. Each of the `kernels` is a segment at the curve's height."""
+
+    x: Array
+    values: Array
+    centres: Array
+    kernels: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A 2-D log density with the `levels` that hold `MASSES`, or a derivative with none."""
+
+    mesh: Mesh
+    values: Array
+    levels: Array | None
+    centres: Array
+    kernels: Array
+    """Outlines, (k, corners, 2)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Panels by the positions of their columns: (x, x) for a curve and (x, y) for a surface."""
+
+    columns: tuple[str, ...]
+    lower: Array
+    upper: Array
+    derivative: str | None
+    panels: dict[tuple[int, int], Curve | Surface]
+
+    def render(self, format: str) -> bytes:
+        # Importing matplotlib takes longer than most fits.
+        from vkde_core.plots.painting import paint
+
+        return paint(self, format)
+
+
+def check_format(format: str | None, path: str | os.PathLike[str] | None) -> str:
+    if format is None:
+        format = "png" if path is None else Path(path).suffix.removeprefix(".").lower()
+    if format not in ("png", "svg"):
+        message = f"A plot is 'png' or 'svg', not {shown(format)}. Change the format or the suffix."
+        raise InputError("bad_argument", message)
+    return format
+
+
+def _some_kernels(density: Density, most: int) -> Indices:
+    """Pick kernels evenly from left to right, less those that a condition has all but removed."""
+    base = density.base
+    chosen = np.flatnonzero(base.weights >= 0.01 / len(base.weights))
+    chosen = chosen[np.argsort(base.means[chosen, 0], kind="stable")]
+    return chosen[np.linspace(0, len(chosen) - 1, min(most, len(chosen))).round().astype(np.intp)]
+
+
+def _marks(density: Density, detail: _Detail, ellipses: bool) -> tuple[Array, Array]:
+    """Return some kernels' centres, and the outlines that hold 80% of some."""
+    base, d = density.base, density.d
+    centres = density.domain.fold(base.means[_some_kernels(density, detail.centres)])
+    chosen = _some_kernels(density, detail.kernels if ellipses else 0)
+    angles = np.linspace(0, 2 * np.pi, 49) if d == 2 else np.array([np.pi, 0])
+    circle = np.array([np.cos(angles), np.sin(angles)])[:d] * SHAPES[base.kernel].radius_holding(
+        0.8, d
+    )
+    offsets = np.linalg.cholesky(base.covariances[chosen]) @ circle
+    return centres, base.means[chosen, None] + offsets.swapaxes(1, 2)
+
+
+def _curve(
+    density: Density, ends: Array, detail: _Detail, ellipses: bool, derivative: int | None
+) -> Curve:
+    (lower,), (upper,) = ends
+    means, deviations = density.mixture.means[:, 0], density.mixture.covariances[:, 0, 0] ** 0.5
+    fine = place_knots(means, deviations / 8, 4 * deviations, lower, upper)
+    x = np.union1d(respace(fine, 6 * detail.mesh), np.linspace(lower, upper, 2 * detail.mesh))
+    if derivative is None:
+        values = from_log(density.log(x[:, None]))
+    else:
+        values = density.derivatives(x[:, None])[0][:, 0]
+    centres, spans = _marks(density, detail, ellipses)
+    heights = np.interp(spans.mean(axis=1, keepdims=True), x, values)
+    return Curve(x, values, centres[:, 0], np.concatenate([spans, heights.repeat(2, 1)], axis=2))
+
+
+def _surface(
+    density: Density, ends: Array, detail: _Detail, ellipses: bool, derivative: int | None
+) -> Surface:
+    own = (
+        own_levels(density, detail.reference) if detail.reference else density.remember(own_levels)
+    )
+    levels = own.holding(np.array(MASSES))
+    mesh = cover(density, levels[0], ends[0], ends[1], detail.mesh)
+    marks = _marks(density, detail, ellipses)
+    if derivative is None:
+        return Surface(mesh, log_surface(density, mesh, levels[0]), levels - 1e-8, *marks)
+    slopes = density.derivatives(mesh.points)[0][:, derivative]
+    return Surface(mesh, slopes.reshape(mesh.x.shape), None, *marks)
+
+
+def count_points(d: int) -> int:
+    """Return about how many points of a 2-D density cost as much as a picture."""
+    if d <= 2:
+        return 8 * _ALONE.mesh if d == 1 else _ALONE.mesh**2
+    return d * (d + 1) // 2 * _IN_CORNER.mesh**2
+
+
+def compose(
+    density: Density,
+    names: Sequence[str],
+    corners: tuple[Any, Any],
+    kernels_per_row: int,
+    ellipses: bool,
+    derivative: Any,
+) -> Scene:
+    d, along = density.d, None
+    if derivative is not None:
+        (along,) = arguments.find_columns([derivative], names, "derivative")
+        arguments.require_dimension(names, min(d, 2), "Plots of a derivative")
+    if d > 2:
+        require_gaussian(density.base, "A corner plot")
+    ends = np.array(find_range(density, names, corners, kernels_per_row, _FRAMING))
+    panels: dict[tuple[int, int], Curve | Surface] = {}
+    for x, y in combinations_with_replacement(range(d), 2) if d > 2 else [(0, d - 1)]:
+        columns, view, detail = sorted({x, y}), density, _ALONE
+        if d > 2:
+            view = Density(views.select(density.base, columns), density.domain.select(columns))
+            detail = _IN_CORNER
+        panel = _curve if x == y else _surface
+        panels[x, y] = panel(view, ends[:, columns], detail, ellipses and (d == 1 or x != y), along)
+    return Scene(tuple(names), ends[0], ends[1], None if along is None else names[along], panels)

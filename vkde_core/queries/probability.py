@@ -1,0 +1,143 @@
+"""The probability of a box: in closed form if it limits one or two columns, else by quadrature."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr, owens_t
+
+from vkde_core.arrays import Array, diagonals
+from vkde_core.domain import Domain
+from vkde_core.errors import InputError
+from vkde_core.folding import fold_mixture
+from vkde_core.kernels import SHAPES
+from vkde_core.prepare.checks import shown
+from vkde_core.queries.density import Density
+from vkde_core.queries.draws import lattice
+from vkde_core.queries.line import Shadow, to_lower_tail
+
+_NODES = 2**15
+_REPEATS = 12
+
+
+@dataclass(frozen=True)
+class Probability:
+    """A probability, and how far the true value may lie from it."""
+
+    value: float
+    error: float
+    """0 for a closed form; else three standard errors of a randomised quadrature."""
+
+
+def _inside(
+    domain: Domain, names: Sequence[str], lower: Array, upper: Array
+) -> tuple[Array, Array, Array]:
+    """Cut a box to the domain. A periodic column is turned, by the third result, to start at 0."""
+    lower, upper, turns = lower.copy(), upper.copy(), np.zeros(len(names))
+    for column, name in enumerate(names):
+        start, end, period = float(lower[column]), float(upper[column]), domain.upper[column]
+        if domain.periodic[column] and start < np.inf and end > -np.inf:
+            start, end = 0.0 if start == -np.inf else start, period if end == np.inf else end
+            length = end - start if start <= end else (end % period - start % period) % period
+            lower[column], upper[column], turns[column] = 0.0, length, start % period
+        elif start > end:
+            raise InputError(
+                "bad_argument",
+                f"In column {shown(name)}, lower is {start:.15g} and upper is {end:.15g}. "
+                "Swap them: only a periodic column wraps around.",
+            )
+    return np.maximum(lower, domain.lower), np.minimum(upper, domain.upper), turns
+
+
+def _quadrant(h: Array, k: Array, rho: Array) -> Array:
+    """Return P(X ≤ h, Y ≤ k) for standard normals of correlation ρ, by Owen's T function."""
+    h, k = (np.where(np.abs(z) < 1e-100, 1e-100, z) for z in (h, k))
+    root = np.sqrt((1 - rho) * (1 + rho))
+    wedges = owens_t(h, (k - rho * h) / (h * root)) + owens_t(k, (h - rho * k) / (k * root))
+    low, high = np.minimum(h, k), np.maximum(h, k)
+    return (ndtr(low) + np.sign(h * k) * ndtr(np.where(h * k < 0, -high, high))) / 2 - wedges
+
+
+def _rectangles(start: Array, end: Array, correlations: Array) -> Array:
+    start, end, signs = to_lower_tail(start, end)
+    rho = np.clip(correlations[:, 0, 1] * signs.prod(axis=1), -1 + 1e-16, 1 - 1e-16)
+    (a, c), (b, d) = start.T, end.T
+    return _quadrant(b, d, rho) - _quadrant(a, d, rho) - _quadrant(b, c, rho) + _quadrant(a, c, rho)
+
+
+def _separate(shadow: Shadow, start: Array, end: Array, roots: Array, nodes: Array) -> Array:
+    """Genz's integrand: the product of each column's chance, given a draw of those before it."""
+    count, columns = start.shape
+    z, product, scale = np.zeros((count, columns)), np.ones(count), np.ones(count)
+    for i in range(columns):
+        law = replace(shadow, d=shadow.d - i)
+        if law.shape.power is not None:  # The earlier coordinates leave a smaller ball.
+            scale = np.sqrt(np.maximum(shadow.radius**2 - (z**2).sum(axis=1), 1e-30)) / law.radius
+        centre, width = (roots[:, i] * z).sum(axis=1), roots[:, i, i] * scale
+        low, high, signs = to_lower_tail(
+            (start[:, i] - centre) / width, (end[:, i] - centre) / width
+        )
+        below = law.cdf(low)
+        chance = np.maximum(law.cdf(high) - below, 0.0)
+        product *= chance
+        if i + 1 < columns:
+            share = np.where(signs > 0, nodes[:, i], 1 - nodes[:, i])
+            z[:, i] = signs * scale * law.quantile(np.minimum(below + share * chance, 1.0))
+    return product
+
+
+def _quadrature(
+    shadow: Shadow, weights: Array, start: Array, end: Array, correlations: Array
+) -> Probability:
+    """Integrate each kernel on a randomly shifted lattice, with more nodes for more doubt."""
+    chances = shadow.between(start, end)
+    most, least = chances.min(axis=1), np.maximum(1 - (1 - chances).sum(axis=1), 0.0)
+    doubt = weights * np.maximum(most - least, 0.0)
+    unsure = doubt > 1e-9 * doubt.sum() / len(doubt)
+    sure, slack = float(weights[~unsure] @ most[~unsure]), float(doubt[~unsure].sum())
+    if not unsure.any():
+        return Probability(sure, slack)
+    counts = np.ceil(_NODES * (doubt[unsure] / doubt.sum())).astype(np.intp)
+    rows, order = np.flatnonzero(unsure)[:, None], np.argsort(chances[unsure], axis=1)
+    roots = np.linalg.cholesky(correlations[rows[:, None], order[:, :, None], order[:, None]])
+    owners = np.repeat(np.arange(len(counts)), counts)
+    nodes = lattice(np.arange(len(owners)), start.shape[1] - 1)
+    problem = start[rows, order][owners], end[rows, order][owners], roots[owners]
+    rng, sums = np.random.default_rng(0), np.empty(_REPEATS)
+    for repeat in range(_REPEATS):
+        shifted = (nodes + rng.random((len(counts), nodes.shape[1]))[owners]) % 1
+        values = _separate(shadow, *problem, np.abs(2 * shifted - 1))
+        sums[repeat] = values @ (weights[unsure] / counts)[owners]
+    return Probability(
+        sure + float(sums.mean()), slack + 3 * float(sums.std(ddof=1)) / _REPEATS**0.5
+    )
+
+
+def box_probability(
+    density: Density, names: Sequence[str], lower: Array, upper: Array
+) -> Probability:
+    """Return the mass between two corners, whose entries may be infinite."""
+    domain, base = density.domain, density.base
+    lower, upper, turns = _inside(domain, names, lower, upper)
+    limited = np.flatnonzero((lower > domain.lower) | (upper < domain.upper)).tolist()
+    if (lower >= upper).any() or not limited:
+        return Probability(float((lower < upper).all()), 0.0)
+    mixture, kept = fold_mixture(replace(base, means=base.means - turns), domain, limited)
+    covariances = mixture.covariances[:, limited][:, :, limited]
+    deviations, shadow = np.sqrt(diagonals(covariances)), Shadow(SHAPES[base.kernel], density.d)
+    with np.errstate(over="ignore"):
+        start, end = (
+            np.clip((corner - mixture.means)[:, limited] / deviations, -40, 40)
+            for corner in (lower, upper)
+        )
+    correlations = covariances / deviations[:, :, None] / deviations[:, None]
+    most = shadow.between(start, end).min(axis=1)
+    if len(limited) == 1:
+        result = Probability(float(mixture.weights @ most), 0.0)
+    elif len(limited) == 2 and base.kernel == "gaussian":
+        masses = np.clip(_rectangles(start, end, correlations), 0.0, most)
+        result = Probability(float(mixture.weights @ masses), 0.0)
+    else:
+        result = _quadrature(shadow, mixture.weights, start, end, correlations)
+    left_out = 1 - min(kept, density.kept)
+    return Probability(min(max(result.value, 0.0), 1.0), result.error + left_out)

@@ -1,0 +1,83 @@
+"""Marginals and conditionals of a base mixture. Folding commutes with both, column by column."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from vkde_core.arrays import Array, diagonals, symmetric
+from vkde_core.domain import Domain
+from vkde_core.errors import InputError
+from vkde_core.folding import fold_mixture
+from vkde_core.kernels import SHAPES
+from vkde_core.mixture import Mixture, require_gaussian
+from vkde_core.prepare.checks import is_finite_number, shown
+
+_FARTHEST = 1e7
+"""Kernel widths beyond which rounding, not the data, would decide a conditional's weights."""
+
+
+def select(mixture: Mixture, columns: Sequence[int]) -> Mixture:
+    """Return the marginal of these columns."""
+    if len(columns) < mixture.means.shape[1]:
+        require_gaussian(mixture, "A marginal")
+    covariances = mixture.covariances[:, columns][:, :, columns]
+    return Mixture(mixture.weights, mixture.means[:, columns], covariances, mixture.kernel)
+
+
+def _check_values(domain: Domain, given: Mapping[str, Any]) -> Array:
+    """Return the values of the given columns, whose domain this is, wrapped."""
+    for column, (name, value) in enumerate(given.items()):
+        if not is_finite_number(value):
+            message = f"given: column {shown(name)} is {shown(value)}. Give a finite number."
+            raise InputError("bad_argument", message)
+        lower, upper = domain.lower[column], domain.upper[column]
+        if not domain.periodic[column] and not lower <= float(value) <= upper:
+            raise InputError(
+                "outside_domain",
+                f"given: {shown(value)} lies outside the bounds [{lower:.15g}, {upper:.15g}] of "
+                f"column {shown(name)}. Give a value inside them.",
+            )
+    return domain.wrap(np.array([list(given.values())], dtype=np.float64))[0]
+
+
+def _solve_lower(roots: Array, offsets: Array) -> Array:
+    """Return L⁻¹x for each of a stack, by forward substitution."""
+    solved = np.zeros_like(offsets)
+    for i in range(offsets.shape[1]):
+        solved[:, i] = (offsets[:, i] - (roots[:, i] * solved).sum(axis=1)) / roots[:, i, i]
+    return solved
+
+
+def condition(base: Mixture, domain: Domain, fixed: list[int], given: Mapping[str, Any]) -> Mixture:
+    """Return the base mixture of the other columns. `given` names the `fixed` ones, in order.
+
+    With the given columns first, a kernel's Cholesky root is [[A, 0], [B, C]]. For z = A⁻¹(x − y),
+    its slice has the mean y + Bz, the covariance CCᵀ, and a weight ∝ exp(−‖z‖²/2) / det A.
+    """
+    values = _check_values(domain.select(fixed), given)
+    mixture, _ = fold_mixture(base, domain, fixed)
+    d, g, shape = base.means.shape[1], len(fixed), SHAPES[base.kernel]
+    mixture = select(mixture, fixed + [column for column in range(d) if column not in fixed])
+    roots = np.linalg.cholesky(mixture.covariances)
+    with np.errstate(all="ignore"):
+        z = _solve_lower(roots[:, :g, :g], values - mixture.means[:, :g])
+        distances = (z**2).sum(axis=1)
+    near = (distances < min(_FARTHEST**2, shape.radius_squared(d))) & (mixture.weights > 0)
+    if not near.any():
+        place = ", ".join(f"{shown(name)} = {shown(value)}" for name, value in given.items())
+        message = f"given: the density is zero at {place}. Give values nearer to the data."
+        raise InputError("outside_domain", message)
+    z, distances, roots = z[near], distances[near], roots[near]
+    means = mixture.means[near, g:] + np.einsum("kij,kj->ki", roots[:, g:, :g], z)
+    covariances = symmetric(roots[:, g:, g:] @ roots[:, g:, g:].swapaxes(1, 2))
+    log_weights = np.log(mixture.weights[near]) - np.log(diagonals(roots)[:, :g]).sum(axis=1)
+    if shape.power is None:
+        log_weights -= distances / 2
+    else:  # A slice of a compact kernel has the same shape on a smaller ball.
+        left = shape.radius_squared(d) - distances
+        log_weights += (shape.power + (d - g) / 2) * np.log(left)
+        covariances *= (left / shape.radius_squared(d - g))[:, None, None]
+    weights = np.exp(log_weights - log_weights.max())
+    kept = weights > 1e-290
+    return Mixture(weights[kept] / weights.sum(), means[kept], covariances[kept], base.kernel)
