@@ -61,7 +61,10 @@ def _is_row_labels(grid: Grid, index: int) -> bool:
     name, cells = grid.names[index].strip(), grid.columns[index]
     if not _ROW_LABELS.fullmatch(name) or (index > 0 and not name.startswith("__")):
         return False
-    return not _is_text(cells) or all(cell.strip().isdigit() for cell in spread(cells))
+    if _is_text(cells):
+        return all(cell.strip().isdigit() for cell in spread(cells))
+    values = _typed(cells)
+    return bool((values == np.floor(values)).all())
 
 
 def to_floats(

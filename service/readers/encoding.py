@@ -5,7 +5,7 @@ import re
 
 import charset_normalizer
 
-from service.readers.table import Bytes, Reading, quote
+from service.readers.table import Bytes, Reading, quote, unsupported
 from vkde_core.errors import InputError
 
 # The UTF-32 marks begin with those of UTF-16, so they come first.
@@ -73,11 +73,7 @@ def _recode(data: Bytes, name: str) -> bytes:
 def _check_text(data: Bytes) -> None:
     head = data[:4096]
     if len(_CONTROL.findall(head)) > 2 + len(head) / 20:
-        raise InputError(
-            "unsupported_format",
-            "The file is neither text nor a known format. "
-            "Save it as CSV, xlsx, Parquet, .npy, JSON or JSON Lines.",
-        )
+        raise unsupported("neither text nor a known format")
 
 
 def _is_utf8(data: Bytes) -> bool:

@@ -28,7 +28,7 @@ class Limits:
         if size > self.max_bytes:
             raise TooLargeError(
                 "body_too_large",
-                f"The file unpacks to more than the limit VKDE_MAX_UPLOAD_BYTES={self.max_bytes}. "
+                f"The file, unpacked, is over the limit VKDE_MAX_UPLOAD_BYTES={self.max_bytes}. "
                 "Send fewer rows or columns.",
             )
 

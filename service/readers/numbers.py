@@ -12,6 +12,7 @@ from service.readers.table import Cells, Floats, Reading, quote
 from vkde_core.errors import InputError
 
 _HEAD = 200
+_USUAL_GAPS = ["", "NA", "N/A", "n/a", "NULL", "null", "None"]
 _PATTERNS: dict[Decimal, str] = {"point": WITH_POINT, "comma": WITH_COMMA}
 _GROUPS: dict[Decimal, str] = {"point": ", '", "comma": ". '"}
 
@@ -34,8 +35,9 @@ def parse_numbers(
     """
     parsed = {name: _inspect(cells, given) for name, cells in columns.items()}
     marks = {column.mark for column in parsed.values() if column.mark}
+    marks |= {reading.decimal} if reading.decimal else set()
     if not marks:
-        marks = {mark for cells in others if (mark := _proven(_bare(cells[:_HEAD])))}
+        marks = {mark for cells in others if (mark := proven_mark(_bare(cells[:_HEAD])))}
     if reading.format != "csv":
         marks.discard("point")  # It may be that of typed numbers, which say nothing about texts.
     shared = given or (marks.pop() if len(marks) == 1 else None)
@@ -49,15 +51,16 @@ def parse_numbers(
 
 def _inspect(cells: Cells, given: Decimal | None) -> _Column:
     """Cast the column at once if its first cells show plain numerals and their mark."""
-    head = plain_column(cells[:_HEAD])
-    mark = given or _proven(head)
+    head = cells[:_HEAD]
+    mark = given or proven_mark(plain_column(head))
     if _cast(head, mark) is not None and (values := _cast(cells, mark)) is not None:
         return _Column(cells, mark, values)
     cells = _bare(cells)
-    return _Column(cells, given or _proven(cells))
+    return _Column(cells, given or proven_mark(cells))
 
 
 def _cast(cells: Cells, mark: Decimal | None) -> Floats | None:
+    cells = pc.if_else(pc.is_in(cells, pa.array(_USUAL_GAPS)), None, cells)
     if mark != "point" and pc.any(pc.match_substring(cells, ".")).as_py():
         return None
     if mark == "comma":
@@ -82,7 +85,7 @@ def _bare(cells: Cells) -> Cells:
     return cells
 
 
-def _proven(cells: Cells) -> Decimal | None:
+def proven_mark(cells: Cells) -> Decimal | None:
     """The mark that most of the cells which allow only one mark have."""
     point, comma = matches(cells, WITH_POINT), matches(cells, WITH_COMMA)
     for_point, for_comma = (point & ~comma).sum(), (comma & ~point).sum()

@@ -9,13 +9,11 @@ from service.readers.limits import Limits
 from service.readers.names import column_names
 from service.readers.options import ReadOptions
 from service.readers.records import is_json, read_json, unfenced
-from service.readers.table import Bytes, Column, Grid, Preview, Reading, Table, listing, no_rows
-from service.readers.unpack import gunzip, unzip
+from service.readers.table import Column, Grid, Preview, Reading, Table, no_rows, unsupported
+from service.readers.unpack import Unpacked
 from service.readers.workbook import read_workbook
-from vkde_core.errors import InputError
 
 _PREVIEW_ROWS = 5
-_SMALL = 1 << 18
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected Office file",
     b"%PDF-": "a PDF",
@@ -38,16 +36,16 @@ _FOREIGN = {
 }
 
 
-def read_table(data: Bytes, options: ReadOptions, limits: Limits) -> Table:
+def read_table(file: Unpacked, options: ReadOptions, limits: Limits) -> Table:
     """The points in a file. Raises `InputError`, naming the cause, the place and the remedy."""
     reading = Reading()
-    return assemble(_read_packed(data, options, limits, reading), options, limits, reading)
+    return assemble(_read_grid(file, options, limits, reading), options, limits, reading)
 
 
-def preview_table(data: Bytes, options: ReadOptions, limits: Limits) -> Preview:
+def preview_table(file: Unpacked, options: ReadOptions, limits: Limits) -> Preview:
     """What columns a file has and how each starts, however bad its cells are."""
     reading = Reading()
-    grid = _read_packed(data, options, limits, reading)
+    grid = _read_grid(file, options, limits, reading)
     if len(grid) == 0:
         raise no_rows()
     reading.file_columns = column_names(grid.names, len(grid.columns))
@@ -59,28 +57,11 @@ def preview_table(data: Bytes, options: ReadOptions, limits: Limits) -> Preview:
     return Preview(len(grid), columns, reading)
 
 
-def may_hold_the_gil(data: Bytes) -> bool:
-    """Whether this may be a large JSON text or workbook, whose parsers never yield the GIL."""
-    start = data[:4096].translate(None, b"\0\xef\xbb\xbf\xfe\xff").lstrip()
-    is_large_json = len(data) > _SMALL and start.startswith((b"[", b"{", b"`", b"/"))
-    return is_large_json or data.startswith((b"\x1f\x8b", b"PK\x03\x04"))
-
-
-def _read_packed(data: Bytes, options: ReadOptions, limits: Limits, reading: Reading) -> Grid:
-    if data.startswith(b"\x1f\x8b"):
-        reading.compression, data = "gzip", gunzip(data, limits)
-    if data.startswith(b"PK\x03\x04"):
-        parts = unzip(data, limits)
-        if "xl/workbook.xml" in parts:
-            reading.format = "xlsx"
-            return read_workbook(parts, options, limits, reading)
-        if len(parts) != 1:
-            raise _unsupported(f"an archive of {len(parts)} files ({listing(list(parts), 3)})")
-        reading.compression, data = "zip", parts.popitem()[1]
-    return _read_plain(data, options, limits, reading)
-
-
-def _read_plain(data: Bytes, options: ReadOptions, limits: Limits, reading: Reading) -> Grid:
+def _read_grid(file: Unpacked, options: ReadOptions, limits: Limits, reading: Reading) -> Grid:
+    data, reading.compression = file.content, file.compression
+    if isinstance(data, dict):
+        reading.format = "xlsx"
+        return read_workbook(data, options, limits, reading)
     if data.startswith(b"\x93NUMPY"):
         reading.format = "npy"
         return read_npy(data, limits)
@@ -89,15 +70,8 @@ def _read_plain(data: Bytes, options: ReadOptions, limits: Limits, reading: Read
         return read_parquet(data, options, limits)
     for start, what in _FOREIGN.items():
         if data.startswith(start):
-            raise _unsupported(what)
+            raise unsupported(what)
     text = unfenced(to_utf8(data, options.encoding, reading))
     if options.separator is None and options.skip_rows is None and is_json(text):
         return read_json(text, options, limits, reading)
     return read_delimited(text, options, limits, reading)
-
-
-def _unsupported(what: str) -> InputError:
-    return InputError(
-        "unsupported_format",
-        f"The file is {what}. Save the table as CSV, xlsx, Parquet, .npy, JSON or JSON Lines.",
-    )

@@ -116,3 +116,10 @@ def damaged(kind: str, cause: object) -> InputError:
 
 def no_rows() -> InputError:
     return InputError("empty_file", "The file holds no rows of data. Check the export.")
+
+
+def unsupported(what: str) -> InputError:
+    return InputError(
+        "unsupported_format",
+        f"The file is {what}. Save the table as CSV, xlsx, Parquet, .npy, JSON or JSON Lines.",
+    )

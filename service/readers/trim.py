@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -20,15 +21,8 @@ _MOST_FOOTERS = 20
 
 def trim(grid: Grid, layout: Layout, reading: Reading) -> Grid:
     """Drop empty rows, comments, repeats of the header, and totals or notes below the table."""
-    keep = ~_empty(grid)
-    # With one column, an empty row between others may as well be a missing value.
-    if len(grid.columns) == 1 and (gaps := np.count_nonzero(~np.trim_zeros(keep))):
-        reading.warn("rows_skipped", f"Skipped {gaps} empty row(s) within the column.")
-    for rows, what in ((_comments(grid, layout), "comment"), (_headers(grid), "repeated header")):
-        if rows := [row for row in rows if keep[row]]:
-            keep[rows] = False
-            where = f"{grid.unit} {grid.place(rows[0])}"
-            reading.warn("rows_skipped", f"Skipped {len(rows)} {what} row(s), first at {where}.")
+    is_text = all(column.type == pa.string() for column in grid.columns)
+    keep = _inner_rows(grid, layout, reading) if is_text else np.ones(len(grid), dtype=bool)
     for row in np.flatnonzero(keep)[:0:-1][:_MOST_FOOTERS]:
         if not _is_footer(grid, row, layout):
             break
@@ -41,8 +35,21 @@ def trim(grid: Grid, layout: Layout, reading: Reading) -> Grid:
     return replace(grid, columns=[c.filter(keep) for c in grid.columns], places=grid.places[keep])
 
 
+def _inner_rows(grid: Grid, layout: Layout, reading: Reading) -> NDArray[np.bool_]:
+    keep = ~_empty(grid)
+    # With one column, an empty row between others may as well be a missing value.
+    if len(grid.columns) == 1 and (gaps := np.count_nonzero(~np.trim_zeros(keep))):
+        reading.warn("rows_skipped", f"Skipped {gaps} empty row(s) within the column.")
+    for rows, what in ((_comments(grid, layout), "comment"), (_headers(grid), "repeated header")):
+        if rows := [row for row in rows if keep[row]]:
+            keep[rows] = False
+            where = f"{grid.unit} {grid.place(rows[0])}"
+            reading.warn("rows_skipped", f"Skipped {len(rows)} {what} row(s), first at {where}.")
+    return keep
+
+
 def _row(grid: Grid, row: int) -> Row:
-    return [column[row].as_py() for column in grid.columns]
+    return [grid.text(column, row) for column in range(len(grid.columns))]
 
 
 def _empty(grid: Grid) -> NDArray[np.bool_]:

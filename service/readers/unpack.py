@@ -4,11 +4,13 @@ import gzip
 import io
 import zipfile
 import zlib
+from dataclasses import dataclass
 
 from service.readers.limits import Limits
-from service.readers.table import Bytes, damaged
+from service.readers.table import Bytes, damaged, listing, unsupported
 
 _CHUNK = 1 << 20
+_SMALL = 1 << 19
 _MAX_MEMBERS = 10_000
 _ZIP_ERRORS = (
     zipfile.BadZipFile,
@@ -21,7 +23,36 @@ _ZIP_ERRORS = (
 )
 
 
-def gunzip(data: Bytes, limits: Limits) -> bytes:
+@dataclass(frozen=True)
+class Unpacked:
+    content: Bytes | dict[str, bytes]
+    """The one file inside, or the parts of a workbook by name."""
+    compression: str | None = None
+
+    @property
+    def may_hold_the_gil(self) -> bool:
+        """Whether this is a workbook or may be a large JSON text, whose parsers never yield."""
+        if isinstance(self.content, dict):
+            return True
+        start = self.content[:4096].translate(None, b"\0\xef\xbb\xbf\xfe\xff").lstrip()
+        return len(self.content) > _SMALL and start.startswith((b"[", b"{", b"`", b"/"))
+
+
+def unpack(data: Bytes, limits: Limits) -> Unpacked:
+    compression = None
+    if data.startswith(b"\x1f\x8b"):
+        data, compression = _gunzip(data, limits), "gzip"
+    if not data.startswith(b"PK\x03\x04"):
+        return Unpacked(data, compression)
+    parts = _unzip(data, limits)
+    if "xl/workbook.xml" in parts:
+        return Unpacked(parts, compression)
+    if len(parts) != 1:
+        raise unsupported(f"an archive of {len(parts)} files ({listing(list(parts), 3)})")
+    return Unpacked(parts.popitem()[1], "zip")
+
+
+def _gunzip(data: Bytes, limits: Limits) -> bytes:
     """Measure first and keep nothing, so that a refusal takes no memory; then unpack."""
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
@@ -35,7 +66,7 @@ def gunzip(data: Bytes, limits: Limits) -> bytes:
         raise damaged("gzip", error) from None
 
 
-def unzip(data: Bytes, limits: Limits) -> dict[str, bytes]:
+def _unzip(data: Bytes, limits: Limits) -> dict[str, bytes]:
     """The archive's files by name. No file is read beyond the size that it declares."""
     if data.count(b"PK\x01\x02") > _MAX_MEMBERS:
         raise damaged("zip or xlsx", f"it has over {_MAX_MEMBERS} parts")

@@ -17,6 +17,9 @@ from service.readers.table import Grid, Reading, damaged, listing, no_rows, quot
 from service.readers.trim import trim
 
 _REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
+_ROW = re.compile(rb"<(?:\w+:)?row[\s>/]")
+_BARE_ROW = re.compile(rb"<(?:\w+:)?row(?![^<>]*\sr\s*=)[\s>/]")
+_BARE_CELL = re.compile(rb"<(?:\w+:)?c(?![^<>]*\sr\s*=)[\s>/]")
 _SHARED_TEXT = re.compile(rb"<(?:\w+:)?si[\s>/]")
 _SHARED_USE = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})<""")
 _SIZE_HINT = re.compile(rb"""<(?:\w+:)?dimension\s[^>]*/>|\suniqueCount=["']\d+["']""")
@@ -56,6 +59,10 @@ def _check_size(parts: dict[str, bytes], limits: Limits) -> None:
             height = max(height, int(found[2][:12]))
             letters.add(found[1][:6])
         width = max(map(_column_number, letters), default=0)
+        # A cell or row without a reference follows the one before it.
+        if _BARE_CELL.search(part):
+            width += max(len(_BARE_CELL.findall(row)) for row in _ROW.split(part))
+        height += len(_BARE_ROW.findall(part))
         limits.check_bytes(8 * height * width)
         uses = np.fromiter((int(found[1]) for found in _SHARED_USE.finditer(part)), np.int64)
         limits.check_bytes(int(lengths[uses[uses < len(lengths)]].sum()))

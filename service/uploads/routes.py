@@ -12,12 +12,13 @@ from service.auth import Owner
 from service.problems import Problem
 from service.readers.limits import Limits, TooLargeError
 from service.readers.options import ReadOptions
-from service.readers.read import may_hold_the_gil, preview_table, read_table
-from service.readers.table import Bytes, Table
+from service.readers.read import preview_table, read_table
+from service.readers.records import is_json
+from service.readers.table import Table
+from service.readers.unpack import Unpacked, unpack
 from service.samples.schemas import SampleSet
 from service.state import services_of
 from service.uploads.schemas import FilePreview, Overrides, UploadedSampleSet, UploadQuery
-from vkde_core.errors import InputError
 from vkde_core.prepare.checks import check_sample
 
 T = TypeVar("T")
@@ -59,27 +60,31 @@ def _store(request: Request, owner: str, table: Table) -> SampleSet:
 
 
 async def _read(
-    request: Request, reader: Callable[[Bytes, ReadOptions, Limits], T], options: ReadOptions
+    request: Request, reader: Callable[[Unpacked, ReadOptions, Limits], T], options: ReadOptions
 ) -> T:
     services = services_of(request)
-    content_type = request.headers.get("content-type", "")
+    limits = Limits.of(services.settings)
+    try:
+        file = await run_in_threadpool(unpack, await _body(request), limits)
+        if file.may_hold_the_gil:
+            return await services.offload.run(reader, file, options, limits)
+        return await run_in_threadpool(reader, file, options, limits)
+    except TooLargeError as error:
+        raise Problem(413, error.code, str(error)) from None
+
+
+async def _body(request: Request) -> bytearray:
     data = bytearray()
     async for chunk in request.stream():
         data += chunk
+    content_type = request.headers.get("content-type", "")
     if content_type.startswith("multipart/form-data") and data.startswith(b"--"):
-        data = _only_part(data)
-    limits = Limits.of(services.settings)
-    try:
-        if may_hold_the_gil(data):
-            return await services.offload.run(reader, data, options, limits)
-        return await run_in_threadpool(reader, data, options, limits)
-    except TooLargeError as error:
-        raise Problem(413, error.code, str(error)) from None
-    except InputError as error:
-        if content_type.endswith("urlencoded") and data and b"\n" not in data:
-            hint = "If you used curl -d, which removes line ends, use --data-binary."
-            raise Problem(422, error.code, f"{error} {hint}") from None
-        raise
+        return _only_part(data)
+    is_one_line = data and not any(byte in data for byte in b"\n\r\0\x1f")
+    if content_type.endswith("urlencoded") and is_one_line and not is_json(data):
+        detail = "The file is a single line. curl -d removes line ends: use --data-binary."
+        raise Problem(422, "no_line_ends", detail)
+    return data
 
 
 def _only_part(form: bytearray) -> bytearray:

@@ -12,6 +12,7 @@ import pandas as pd
 from service.readers.limits import Limits
 from service.readers.options import ReadOptions
 from service.readers.read import read_table
+from service.readers.unpack import unpack
 
 LIMITS = Limits(max_bytes=8 << 20, max_rows=100_000, max_dimensions=16)
 NAMES = ["Höhe", "price"]
@@ -27,7 +28,7 @@ LABELLED = FRAME.assign(note=["a, b", 'say "hi"', "two\nlines", "", "#5", "Zoë"
 
 def read(data, limits=LIMITS, **options):
     data = data.encode() if isinstance(data, str) else data
-    return read_table(data, ReadOptions(**options), limits)
+    return read_table(unpack(data, limits), ReadOptions(**options), limits)
 
 
 def written(write):

@@ -189,6 +189,18 @@ def test_real_data_agrees_with_pandas(name):
         np.testing.assert_array_equal(table.points, expected.to_numpy(float))
 
 
+@pytest.mark.parametrize("marks", [",.", ";,", " ."])
+@pytest.mark.parametrize("ending", ["", "\n", "Total"])
+def test_large_files_read_alike_whether_clean_or_not(marks, ending):
+    """An empty line at the end sends a file down the general path."""
+    points = np.random.default_rng(0).normal(size=(8000, 2)) * [1, 1e-30]
+    frame = pd.DataFrame({"label": "two\nlines", "x": points[:, 0], "y": points[:, 1]})
+    text = frame.to_csv(sep=marks[0], decimal=marks[1])
+    table = read(text + ending.replace("Total", marks[0].join(["8000", "Total", "1", "2"])))
+    np.testing.assert_array_equal(table.points, points)
+    assert table.columns == ["x", "y"]
+
+
 def test_an_npy_file_is_not_copied():
     data = npy(np.ones((500_000, 2)))
     tracemalloc.start()

@@ -8,6 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 from service.readers.options import ReadOptions
 from service.readers.read import preview_table
+from service.readers.unpack import unpack
 from tests.service.readers.forms import LIMITS, read
 from tests.service.readers.strategies import FILES, OPTIONS
 from vkde_core.errors import InputError
@@ -24,7 +25,7 @@ TABLES = arrays(
 @given(FILES, OPTIONS)
 def test_any_bytes_give_finite_points_or_a_clear_error(data, options):
     try:
-        preview = preview_table(data, ReadOptions(**options), LIMITS)
+        preview = preview_table(unpack(data, LIMITS), ReadOptions(**options), LIMITS)
         table = read(data, **options)
     except InputError as error:
         assert str(error).isprintable()

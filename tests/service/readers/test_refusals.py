@@ -117,6 +117,9 @@ BOMBS = {
     "gzip": lambda: gzip.compress(b"1\n" * (1 << 20)) * 100,
     "xlsx": lambda: edited_workbook(b"<sheetData>", b"<sheetData>" + b" " * (20 << 20)),
     "xlsx with one far cell": lambda: edited_workbook(b'"A101"', b'"XFD1048576"'),
+    "xlsx without references": lambda: edited_workbook(
+        b"</sheetData>", b"<row>" + b"<c><v>1</v></c>" * 16_000 + b"</row></sheetData>"
+    ),
     "xlsx with one long text": lambda: edited_workbook(b't="n"', b't="s"', "w" * 2**17),
     "parquet": lambda: parquet(np.zeros(2_000_000)),
     "parquet with one long text": lambda: parquet(

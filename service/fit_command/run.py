@@ -1,0 +1,139 @@
+"""Read, fit, write and report."""
+
+import io
+import os
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+import vkde_core
+from service.fit_command.flags import engine_options
+from service.queries.export import mixture_json
+from service.readers.limits import Limits
+from service.readers.options import HELP, ReadOptions
+from service.readers.read import read_table
+from service.readers.table import Table, quote
+from service.readers.unpack import unpack
+from service.settings import StartupError, load_settings
+from vkde_core import Estimate, InputError
+
+_STREAM = Path("-")
+
+
+@dataclass(frozen=True)
+class Job:
+    file: Path
+    reading: ReadOptions
+    method: str
+    options: dict[str, Any]
+    out: Path | None
+    plot: Path | None
+
+
+def run(job: Job) -> int:
+    """The exit status. Warnings and errors go to standard error, a line each."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        _run(job)
+    except (InputError, StartupError) as error:
+        _tell("Error", str(error))
+    except OSError as error:
+        _tell("Error", f"Cannot use {str(error.filename or 'the file')!r}: {error.strerror}.")
+    else:
+        return 0
+    return 1
+
+
+def _run(job: Job) -> None:
+    _check_targets(job)
+    table = _read(job)
+    for warning in table.reading.warnings:
+        _tell("Warning", warning.message)
+    estimate = _fit(job, table)
+    for warning in estimate.warnings:
+        _tell("Warning", warning.message)
+    if job.out == _STREAM:
+        sys.stdout.buffer.write(mixture_json(estimate) + b"\n")
+    elif job.out:
+        job.out.write_bytes(mixture_json(estimate))
+    if job.plot:
+        estimate.plot(job.plot)
+    summary = "\n".join(f"{label:<9}{text}" for label, text in _summary(job, table, estimate))
+    print(summary, file=sys.stderr if job.out == _STREAM else sys.stdout)
+
+
+def _check_targets(job: Job) -> None:
+    """Refuse now what could not be written after a long fit, or would destroy the input."""
+    if job.plot and job.plot.suffix.lower() not in (".png", ".svg"):
+        raise InputError("bad_option", f"--plot {quote(job.plot)} must end in .png or .svg.")
+    taken = {job.file.resolve()}
+    for path in (job.out, job.plot):
+        if path is None or path == _STREAM:
+            continue
+        if path.resolve() in taken:
+            problem = "this command already uses it"
+        elif path.is_dir() or not path.parent.is_dir():
+            problem = "it is a folder" if path.is_dir() else "its folder does not exist"
+        elif not os.access(path if path.exists() else path.parent, os.W_OK):
+            problem = "permission is denied"
+        else:
+            taken.add(path.resolve())
+            continue
+        raise InputError("bad_option", f"Cannot write {str(path)!r}: {problem}. Give another path.")
+
+
+def _read(job: Job) -> Table:
+    limits = Limits.of(load_settings())
+    with sys.stdin.buffer if job.file == _STREAM else job.file.open("rb") as file:
+        data = bytearray()
+        while chunk := file.read(1 << 20):
+            data += chunk
+            limits.check_bytes(len(data))
+    return read_table(unpack(data, limits), job.reading, limits)
+
+
+def _fit(job: Job, table: Table) -> Estimate:
+    options = engine_options(job.options, table.columns)
+    with Progress(
+        console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task("Fitting", total=1)
+        return vkde_core.fit(
+            table.points,
+            job.method,
+            table.weights,
+            columns=table.columns,
+            progress=lambda fraction: bar.update(task, completed=fraction),
+            **options,
+        )
+
+
+def _summary(job: Job, table: Table, estimate: Estimate) -> list[tuple[str, str]]:
+    reading, report = table.reading, estimate.report
+    form = [reading.format, reading.compression, reading.encoding]
+    form += [reading.separator and f"separator {reading.separator}"]
+    form += ["decimal comma" if reading.decimal == "comma" else None]
+    names = [f"{n} (seconds)" if n in reading.time_columns else n for n in table.columns]
+    lines = [
+        ("Read", f"{len(table.points):,} rows ({', '.join(filter(None, form))})"),
+        ("Columns", ", ".join(names)),
+        ("Fitted", f"{job.method}, {report.components:,} kernels, {report.seconds:.2f} s"),
+    ]
+    if report.held_out_log_likelihood is not None:
+        lines.append(("Score", f"{report.held_out_log_likelihood:.4f} held-out log-likelihood"))
+    return lines + [("Wrote", str(p)) for p in (job.out, job.plot) if p and p != _STREAM]
+
+
+def _tell(kind: str, message: str) -> None:
+    """Print a message, with the reading options that it names spelled as flags."""
+    message = message.replace("header=true", "--header").replace("header=false", "--no-header")
+    message = re.sub(
+        rf"\b({'|'.join(HELP)})=(\w+)", lambda m: f"--{m[1].replace('_', '-')} {m[2]}", message
+    )
+    print(f"{kind}: {' '.join(message.splitlines())}", file=sys.stderr)

@@ -1,0 +1,126 @@
+"""The body of a text table, through Arrow: a fast way for clean files, and a way for any."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from service.readers.cells import is_number, is_value
+from service.readers.layout import Layout, Row, is_blank
+from service.readers.numbers import proven_mark
+from service.readers.options import Decimal, Separator
+from service.readers.separators import CHARACTERS, split
+from service.readers.table import Bytes, Grid, no_rows
+from vkde_core.errors import InputError
+
+MOST_ODD_ROWS = 100_000
+_BLOCK = 1 << 21
+
+
+def _read(
+    data: Bytes | memoryview,
+    types: list[pa.DataType],
+    separator: Separator,
+    mark: Decimal,
+    on_odd_row: Callable[[pyarrow.csv.InvalidRow], str] | None = None,
+) -> pa.Table:
+    keys = [str(k) for k in range(len(types))]
+    return pyarrow.csv.read_csv(
+        pa.BufferReader(pa.py_buffer(data)),
+        # One thread keeps the row numbers known, and leaves the other cores to queries.
+        pyarrow.csv.ReadOptions(column_names=keys, use_threads=False, block_size=_BLOCK),
+        pyarrow.csv.ParseOptions(
+            delimiter=CHARACTERS[separator],
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=on_odd_row,
+        ),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict(zip(keys, types, strict=True)),
+            null_values=[],
+            decimal_point="," if mark == "comma" else ".",
+        ),
+    )
+
+
+def parse_clean(
+    data: Bytes | memoryview, head: list[Row], layout: Layout, separator: Separator, first: int
+) -> tuple[Grid, Decimal] | None:
+    """Numbers straight from the bytes, and their mark. None unless all are plain and finite."""
+    rows = [row for row in head if len(row) == layout.width]
+    numeric = [k for k in layout.numeric if rows and is_number(rows[0][k])]
+    cells = pa.array([row[k].strip() for row in rows for k in numeric], pa.string())
+    mark = proven_mark(cells) or ("point" if separator == "comma" else None)
+    if not numeric or mark is None:
+        return None
+    types = [pa.float64() if k in numeric else pa.string() for k in range(layout.width)]
+    try:
+        table = _read(data, types, separator, mark)
+    except pa.ArrowInvalid:
+        return None
+    if not all(pc.all(pc.is_finite(table.column(k))).as_py() for k in numeric):
+        return None
+    return Grid(layout.names, table.columns, np.arange(first, first + len(table)), "line"), mark
+
+
+def parse_any(data: Bytes | memoryview, layout: Layout, separator: Separator, first: int) -> Grid:
+    """All cells as text. Rows of another width are cut or padded, and noted as ragged."""
+    if not data:
+        raise no_rows()
+    odd: dict[int, Row] = {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        odd[row.number - 1] = split(row.text, separator)[: layout.width + 100]
+        return "skip" if len(odd) <= MOST_ODD_ROWS else "error"
+
+    try:
+        table = _read(data, [pa.string()] * layout.width, separator, "point", set_aside)
+    except pa.ArrowInvalid:
+        raise InputError(
+            "ragged_rows",
+            f"From line {first + min(odd, default=0)} on, the lines do not form a table of "
+            f"{layout.width} columns. Check the quotes there, or set separator or skip_rows.",
+        ) from None
+    if odd:
+        table = _put_back(table, odd)
+    ragged = {
+        first + index: len(row)
+        for index, row in odd.items()
+        if len(row) < layout.width or not is_blank(row[layout.width :])
+    }
+    places = np.arange(first, first + len(table))
+    return Grid(layout.names, table.columns, places, "line", ragged)
+
+
+def _put_back(table: pa.Table, odd: dict[int, Row]) -> pa.Table:
+    columns = [
+        [row[k] if k < len(row) else "" for row in odd.values()] for k in range(table.num_columns)
+    ]
+    positions = np.fromiter(odd, dtype=np.int64) - np.arange(len(odd))
+    order = np.insert(np.arange(len(table)), positions, len(table) + np.arange(len(odd)))
+    return pa.concat_tables([table, pa.table(columns, schema=table.schema)]).take(order)
+
+
+def count_inner_lines(grid: Grid, layout: Layout, separator: Separator) -> Grid:
+    """Number the rows by line where cells span lines, and catch a quote that swallowed rows."""
+    assert grid.places is not None
+    texts = [column for column in grid.columns if column.type == pa.string()]
+    counts = [np.asarray(pc.count_substring(column, "\n")) for column in texts]
+    inner = np.sum(counts, axis=0)
+    if not inner.any():
+        return grid
+    places = grid.places + np.cumsum(inner) - inner
+    for column, count in zip(texts, counts, strict=True):
+        for row in np.argsort(-count, kind="stable")[: min(20, np.count_nonzero(count))]:
+            cells = split(column[row].as_py().split("\n", 2)[1].replace('"', ""), separator)
+            if len(cells) == layout.width and any(is_value(cells[k]) for k in layout.numeric):
+                raise InputError(
+                    "unclosed_quote",
+                    f"A quote that opens on line {places[row]} runs on over the rows below it. "
+                    "Close or remove it.",
+                )
+    ragged = {int(places[place - grid.places[0]]): n for place, n in grid.ragged.items()}
+    return replace(grid, places=places, ragged=ragged)
