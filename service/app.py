@@ -20,6 +20,7 @@ from service.samples import routes as sample_routes
 from service.settings import Settings
 from service.state import Services
 from service.uploads import routes as upload_routes
+from service.web import routes as web_routes
 
 _DESCRIPTION = """\
 Self-tuning variable kernel density estimation. Post points to `/fit`, then ask `/density`.
@@ -44,6 +45,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(sample_routes.router)
     app.include_router(upload_routes.router)
     app.include_router(health.router)
+    app.include_router(web_routes.router)
 
     answer_with_problems(app)
     app.state.metrics = Metrics()

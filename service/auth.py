@@ -2,8 +2,6 @@
 
 import hashlib
 import hmac
-import ipaddress
-from functools import lru_cache
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -12,20 +10,10 @@ from fastapi.security.base import SecurityBase
 from starlette.datastructures import Headers
 
 from service.problems import Problem
-from service.settings import Settings
+from service.settings import Settings, is_loopback
 
 # No configured owner can have this name.
 ANONYMOUS = "*"
-
-
-@lru_cache(maxsize=64)
-def is_loopback(host: str) -> bool:
-    if host == "localhost":
-        return True
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return False
 
 
 def _digest(key: str) -> bytes:

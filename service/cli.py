@@ -32,18 +32,18 @@ def serve(
 ) -> None:
     """Serve the API and run fits. Settings come from VKDE_* variables."""
     with _settings() as settings:
-        from service import runtime
+        from service import launch
 
-        runtime.serve(settings, host, port, workers)
+        launch.serve(settings, host, port, workers)
 
 
 @app.command()
 def worker(workers: Annotated[int | None, typer.Option(min=1, help=_WORKERS)] = None) -> None:
     """Run fits for the API replicas that share VKDE_DATABASE_URL."""
     with _settings() as settings:
-        from service import runtime
+        from service import launch
 
-        runtime.work(settings, workers)
+        launch.work(settings, workers)
 
 
 app.command()(fit)

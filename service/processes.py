@@ -1,10 +1,13 @@
 """What every process of the service sets up before it loads the engine."""
 
+import gc
 import multiprocessing
 import os
 import signal
 import tempfile
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -20,6 +23,17 @@ def prepare_environment() -> None:
     folder = _cache_folder()
     if folder != _package_cache():
         os.environ["NUMBA_CACHE_DIR"] = str(folder)
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """Around what stays for good: garbage collection would spend a third of the time on it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def compile_lock() -> FileLock:

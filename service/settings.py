@@ -1,6 +1,8 @@
 """Every setting, read from the environment as `VKDE_<NAME>`."""
 
+import ipaddress
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
@@ -85,6 +87,16 @@ def _parse_keys(keys: SecretStr | None) -> dict[str, str]:
         if owners.setdefault(key, owner) != owner:
             raise ValueError(f"entry {position} repeats the key of another owner")
     return owners
+
+
+@lru_cache(maxsize=64)
+def is_loopback(host: str) -> bool:
+    if host == "localhost":
+        return True
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
 
 
 class StartupError(Exception):

@@ -13,6 +13,8 @@ from service.settings import StartupError
 from vkde_core.native.threads import available_cores
 from vkde_core.prepare.checks import Sample
 
+# Every fit can use all cores, so more slots only let small fits pass large ones.
+_DEFAULT_SLOTS = 4
 _log = logging.getLogger(__name__)
 
 
@@ -77,12 +79,12 @@ class Slot:
 class Slots:
     """Lends out the slots, and shares the cores among those that are lent."""
 
-    def __init__(self, count: int) -> None:
-        self.count = count
+    def __init__(self, count: int | None) -> None:
         self._cores = available_cores()
+        self.count = min(self._cores, _DEFAULT_SLOTS) if count is None else count
         self._lock = threading.Lock()
         self._closed = threading.Event()
-        self._all = {Slot() for _ in range(count)}
+        self._all = {Slot() for _ in range(self.count)}
         self._lent: list[Slot] = []
         self._free: queue.LifoQueue[Slot] = queue.LifoQueue()
 

@@ -40,6 +40,7 @@ class Worker:
     def running(self) -> Iterator[None]:
         """Run fits until the block ends, and then drain."""
         period = self._settings.host_timeout_seconds / _BEATS_PER_TIMEOUT
+        self._slots.await_warm()
         with ExitStack() as stack:
             self._beat()
             stack.callback(self._leave)
@@ -102,6 +103,7 @@ class Worker:
             DBOS.recover_workflows(sorted(gone))
 
     def _stop(self) -> None:
+        _log.info("draining")
         self._runner.start_no_more()
         DBOS.destroy(destroy_registry=True)
         self._runner.drain(self._settings.drain_seconds)

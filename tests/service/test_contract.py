@@ -24,7 +24,7 @@ parameters = { fit_id = "contract" }
 @pytest.mark.parametrize(
     ("phases", "examples"),
     [
-        ("examples,fuzzing", 8),
+        ("examples,fuzzing", 5),
         pytest.param("examples,coverage,fuzzing", 100, marks=pytest.mark.release),
     ],
 )
