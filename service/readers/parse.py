@@ -74,7 +74,7 @@ def parse_any(data: Bytes | memoryview, layout: Layout, separator: Separator, fi
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         odd[row.number - 1] = split(row.text, separator)[: layout.width + 100]
-        return "skip" if len(odd) <= MOST_ODD_ROWS else "error"
+        return "skip" if len(odd) * max(1, layout.width // 20) <= MOST_ODD_ROWS else "error"
 
     try:
         table = _read(data, [pa.string()] * layout.width, separator, "point", set_aside)

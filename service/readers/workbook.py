@@ -21,7 +21,7 @@ _ROW = re.compile(rb"<(?:\w+:)?row[\s>/]")
 _BARE_ROW = re.compile(rb"<(?:\w+:)?row(?![^<>]*\sr\s*=)[\s>/]")
 _BARE_CELL = re.compile(rb"<(?:\w+:)?c(?![^<>]*\sr\s*=)[\s>/]")
 _SHARED_TEXT = re.compile(rb"<(?:\w+:)?si[\s>/]")
-_SHARED_USE = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})<""")
+_SHARED_USE = re.compile(rb"""\st=["']s["'][^>]{0,200}>\s*<(?:\w+:)?v>(\d{1,9})<""")
 _SIZE_HINT = re.compile(rb"""<(?:\w+:)?dimension\s[^>]*/>|\suniqueCount=["']\d+["']""")
 
 

@@ -10,7 +10,8 @@ function curl(path, query, ...rest) {
   return ["curl", ...key, quoted(address(path, query).replaceAll("%2C", ",")), ...rest].join(" ");
 }
 
-export const uploadCall = ({ name, query }) => curl("samples/upload", query, "--data-binary", quoted(`@${name}`));
+export const uploadCall = ({ name, query }) =>
+  curl("samples/upload", query, "--data-binary", quoted(`@${name}`));
 
 export const fitCall = (body) =>
   curl("fit", { wait: 60 }, "-H 'Content-Type: application/json' -d", quoted(JSON.stringify(body)));

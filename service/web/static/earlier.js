@@ -12,11 +12,16 @@ export const knownFixedFor = (fit) => fits.find((other) => isFixedFor(fit, other
 export async function listFits(open, cursor) {
   const page = await get("fits", { limit: 16, cursor });
   fits = [...(cursor ? fits : []), ...page.items];
-  const listed = fits.filter((fit) => !fits.some((other) => other.status === "succeeded" && isFixedFor(other, fit)));
+  const listed = fits.filter(
+    (fit) => !fits.some((other) => other.status === "succeeded" && isFixedFor(other, fit)),
+  );
   $("fits").replaceChildren(...listed.map((fit) => entry(fit, open)));
   $("no-fits").hidden = listed.length > 0;
   $("more").hidden = page.next_cursor === null;
-  $("more").onclick = () => listFits(open, page.next_cursor).catch((error) => $("fits").append(element("li", {}, errorNotice(error))));
+  $("more").onclick = () =>
+    listFits(open, page.next_cursor).catch((error) =>
+      $("fits").append(element("li", {}, errorNotice(error))),
+    );
   markCurrent();
 }
 
@@ -30,6 +35,11 @@ function entry(fit, open) {
   const state = fit.status === "succeeded" ? fit.method : fit.status;
   const details = [count(fit.n, "row"), state, WHEN.format(new Date(fit.created_at))].join(" · ");
   const title = element("span", {}, fit.name ?? fit.columns.join(", "));
-  const button = element("button", { value: fit.id, onclick: () => open(fit.id) }, title, element("small", {}, details));
+  const button = element(
+    "button",
+    { value: fit.id, onclick: () => open(fit.id) },
+    title,
+    element("small", {}, details),
+  );
   return element("li", {}, button);
 }

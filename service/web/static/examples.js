@@ -18,7 +18,11 @@ export const EXAMPLES = {
     columns: ["east", "north"],
     row(normal, index) {
       const [a, b] = [normal(), normal()];
-      return [[2 * a, 1.5 * b], [2.5 + 0.2 * a, 2 + 0.2 * b], [a - 2, 0.7 * a + 0.12 * b + 2]][index % 3];
+      return [
+        [2 * a, 1.5 * b],
+        [2.5 + 0.2 * a, 2 + 0.2 * b],
+        [a - 2, 0.7 * a + 0.12 * b + 2],
+      ][index % 3];
     },
   },
   Latency: {
@@ -30,6 +34,8 @@ export const EXAMPLES = {
 export function exampleFile(name) {
   const { columns, row } = EXAMPLES[name];
   const normal = normals();
-  const rows = Array.from({ length: 600 }, (_, index) => row(normal, index).map((v) => v.toFixed(5)));
+  const rows = Array.from({ length: 600 }, (_, index) =>
+    row(normal, index).map((v) => v.toPrecision(9)),
+  );
   return new File([[columns, ...rows].join("\n")], `${name.toLowerCase()}.csv`);
 }

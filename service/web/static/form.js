@@ -4,8 +4,21 @@ import { $, count, element, errorNotice, option } from "./dom.js";
 
 const USUAL = ["numbers", "times"];
 const USABLE = [...USUAL, "row numbers", "true or false"];
-const FORMATS = { csv: "text", xlsx: "Excel", parquet: "Parquet", npy: "NumPy", json: "JSON", jsonl: "JSON Lines" };
-const SEPARATORS = { comma: "commas", semicolon: "semicolons", tab: "tabs", pipe: "pipes", space: "spaces" };
+const FORMATS = {
+  csv: "text",
+  xlsx: "Excel",
+  parquet: "Parquet",
+  npy: "NumPy",
+  json: "JSON",
+  jsonl: "JSON Lines",
+};
+const SEPARATORS = {
+  comma: "commas",
+  semicolon: "semicolons",
+  tab: "tabs",
+  pipe: "pipes",
+  space: "spaces",
+};
 const REMEDY = /\b(missing|decimal|date_order|separator)=(\w+)/g;
 
 const field = (name) => $("form").elements[name];
@@ -23,7 +36,8 @@ export function showPreview(preview) {
   $("choices").hidden = $("reading").hidden = !preview;
   if (!preview) return;
   showReading(preview.reading, preview.rows);
-  const same = (column, index) => column.name === columns[index].name && column.kind === columns[index].kind;
+  const same = (column, index) =>
+    column.name === columns[index].name && column.kind === columns[index].kind;
   if (preview.columns.length === columns.length && preview.columns.every(same)) return;
 
   columns = preview.columns.map(withControls);
@@ -32,7 +46,10 @@ export function showPreview(preview) {
   usual.slice(0, 2).forEach((column) => (column.box.checked = true));
   $("columns").replaceChildren(...columns.map((column) => column.item));
   const numbers = columns.filter((column) => column.kind === "numbers");
-  field("weights_column").replaceChildren(option("", "None"), ...numbers.map(({ name }) => option(name)));
+  field("weights_column").replaceChildren(
+    option("", "None"),
+    ...numbers.map(({ name }) => option(name)),
+  );
   showDomains();
 }
 
@@ -46,18 +63,38 @@ export function showReading(reading, rows) {
     reading.header !== null && (reading.header ? "with a header" : "no header row"),
     reading.time_columns.length && "times as seconds",
   ];
-  const details = parts.filter(Boolean).map((part) => `, ${part}`).join("");
+  const details = parts
+    .filter(Boolean)
+    .map((part) => `, ${part}`)
+    .join("");
   $("reading").textContent = `${count(rows, "row")}, read as ${FORMATS[reading.format]}${details}.`;
 }
 
 function withControls(column) {
-  const box = element("input", { type: "checkbox", disabled: !USABLE.includes(column.kind), onchange: showDomains });
+  const box = element("input", {
+    type: "checkbox",
+    disabled: !USABLE.includes(column.kind),
+    onchange: showDomains,
+  });
   box.ariaLabel = column.name;
   const cells = element("samp", {}, column.first_cells.join(" · "));
-  const label = element("label", {}, box, element("span", {}, column.name), element("small", {}, column.kind), cells);
-  const [lower, upper, period] = [0, 1, 2].map(() => element("input", { type: "number", step: "any" }));
+  const label = element(
+    "label",
+    {},
+    box,
+    element("span", {}, column.name),
+    element("small", {}, column.kind),
+    cells,
+  );
+  const [lower, upper, period] = [0, 1, 2].map(() =>
+    element("input", { type: "number", step: "any" }),
+  );
   const inputs = Object.entries({ "Lower bound": lower, "Upper bound": upper, Period: period });
-  const fields = element("div", { className: "fields" }, ...inputs.map((pair) => element("label", {}, ...pair)));
+  const fields = element(
+    "div",
+    { className: "fields" },
+    ...inputs.map((pair) => element("label", {}, ...pair)),
+  );
   const domain = element("fieldset", {}, element("legend", {}, column.name), fields);
   return { ...column, box, lower, upper, period, domain, item: element("li", {}, label) };
 }
@@ -69,7 +106,9 @@ function showDomains() {
 }
 
 export const overrides = () =>
-  Object.fromEntries([...$("overrides").querySelectorAll("[name]")].map((input) => [input.name, input.value]));
+  Object.fromEntries(
+    [...$("overrides").querySelectorAll("[name]")].map((input) => [input.name, input.value]),
+  );
 
 export function uploadQuery() {
   if (picked().length === 0) throw new Error("Choose at least one column of numbers or dates.");
@@ -84,7 +123,8 @@ export function uploadQuery() {
 export function fitOptions() {
   const number = (input) => (input.value === "" ? null : input.valueAsNumber);
   const unlessEmpty = (list) => (list.some((entry) => entry !== null) ? list : null);
-  const bound = ({ lower, upper }) => (lower.value || upper.value ? { lower: number(lower), upper: number(upper) } : null);
+  const bound = ({ lower, upper }) =>
+    lower.value || upper.value ? { lower: number(lower), upper: number(upper) } : null;
   return {
     method: field("method").value,
     bounds: unlessEmpty(picked().map(bound)),
@@ -103,5 +143,8 @@ export function withRemedies(error, retry) {
     const text = name === "missing" ? "Leave out incomplete rows" : choice?.text;
     return choice ? [element("button", { onclick }, text)] : [];
   });
-  return errorNotice(error, ...(buttons.length ? [element("div", { className: "row" }, ...buttons)] : []));
+  return errorNotice(
+    error,
+    ...(buttons.length ? [element("div", { className: "row" }, ...buttons)] : []),
+  );
 }

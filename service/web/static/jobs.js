@@ -4,16 +4,29 @@ import { get, post } from "./api.js";
 
 const SHARED = ["sample_id", "bounds", "periods", "resolution"];
 const OPTIONS = [
-  ...SHARED, "method", "kappa", "lam", "iterations", "beta", "pilot", "bandwidth",
-  "bandwidth_matrix", "selector", "kernel", "max_components", "seed",
+  ...SHARED,
+  "method",
+  "kappa",
+  "lam",
+  "iterations",
+  "beta",
+  "pilot",
+  "bandwidth",
+  "bandwidth_matrix",
+  "selector",
+  "kernel",
+  "max_components",
+  "seed",
 ];
 
-const only = (names, fit) => Object.fromEntries(names.map((name) => [name, fit[name]]).filter(([, v]) => v != null));
+const only = (names, fit) =>
+  Object.fromEntries(names.map((name) => [name, fit[name]]).filter(([, v]) => v != null));
 
 /** The body of `POST /fit` that gives this fit. */
 export const requestOf = (fit) => only(OPTIONS, fit);
 
-export const submitFixed = (fit) => post("fit", { ...only(SHARED, fit), method: "fixed", selector: "cv" });
+export const submitFixed = (fit) =>
+  post("fit", { ...only(SHARED, fit), method: "fixed", selector: "cv" });
 
 export const isFixedFor = (fit, other) =>
   fit.method !== "fixed" &&
@@ -34,5 +47,7 @@ export async function follow(fit, onProgress, signal) {
 }
 
 export function whyNot(fit) {
-  return new Error(fit.status === "cancelled" ? "The fit was cancelled." : `The fit failed. ${fit.error.detail}`);
+  return new Error(
+    fit.status === "cancelled" ? "The fit was cancelled." : `The fit failed. ${fit.error.detail}`,
+  );
 }

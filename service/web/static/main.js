@@ -4,7 +4,15 @@ import { get, post, send } from "./api.js";
 import { $, element, errorNotice, notice } from "./dom.js";
 import { knownFixedFor, listFits, markCurrent } from "./earlier.js";
 import { EXAMPLES, exampleFile } from "./examples.js";
-import { fitOptions, overrides, resetForm, showPreview, showReading, uploadQuery, withRemedies } from "./form.js";
+import {
+  fitOptions,
+  overrides,
+  resetForm,
+  showPreview,
+  showReading,
+  uploadQuery,
+  withRemedies,
+} from "./form.js";
 import { follow, requestOf, submitFixed, whyNot } from "./jobs.js";
 import { showResult } from "./result.js";
 
@@ -12,7 +20,8 @@ let source = null;
 let running = null;
 
 const tell = (...notices) => $("setup-notices").replaceChildren(...notices);
-const refreshList = () => listFits(open).catch((error) => $("setup-notices").append(errorNotice(error)));
+const refreshList = () =>
+  listFits(open).catch((error) => $("setup-notices").append(errorNotice(error)));
 
 function showProgress(label, fraction) {
   $("work-label").textContent = label;
@@ -36,9 +45,11 @@ async function perform(label, work, retry) {
   try {
     await work(task);
   } catch (error) {
-    if (task.isCurrent()) tell(cancel.signal.aborted ? notice("Cancelled.") : withRemedies(error, retry));
+    if (task.isCurrent())
+      tell(cancel.signal.aborted ? notice("Cancelled.") : withRemedies(error, retry));
   }
   if (!task.isCurrent()) return;
+  document.querySelector("#setup .error")?.scrollIntoView({ block: "nearest" });
   $("work").hidden = true;
   $("fit").disabled = false;
   if (document.activeElement === document.body) $("fit").focus({ preventScroll: true });
@@ -47,44 +58,61 @@ async function perform(label, work, retry) {
 function choose(file, isExample = false) {
   source = { file, isExample };
   $("file-name").textContent = file.name;
+  $("file-hint").textContent = "Drop or choose another file";
   resetForm();
   preview();
 }
 
 function preview() {
-  perform("Reading the file…", async (task) => {
-    try {
-      const table = await send("samples/preview", overrides(), source.file, task.cancel);
-      if (!task.isCurrent()) return;
-      showPreview(table);
-      tell(...table.warnings.map((warning) => notice(warning.message)));
-    } catch (error) {
-      if (task.isCurrent()) showPreview(null);
-      throw error;
-    }
-  }, preview);
+  perform(
+    "Reading the file…",
+    async (task) => {
+      try {
+        const table = await send("samples/preview", overrides(), source.file, task.cancel);
+        if (!task.isCurrent()) return;
+        showPreview(table);
+        tell(...table.warnings.map((warning) => notice(warning.message)));
+      } catch (error) {
+        if (task.isCurrent()) showPreview(null);
+        throw error;
+      }
+    },
+    preview,
+  );
 }
 
 function fit() {
-  perform("Uploading…", async (task) => {
-    const { file, isExample } = source;
-    const [query, options] = [uploadQuery(), fitOptions()];
-    const sample = await send("samples/upload", query, file, task.cancel);
-    if (!task.isCurrent()) return;
-    showReading(sample.reading, sample.n);
-    const submitted = await post("fit", requestOf({ sample_id: sample.id, ...options }));
-    const done = await finished(submitted, task).finally(refreshList);
-    if (!task.isCurrent()) return;
-    const upload = isExample ? null : { name: file.name, query };
-    show(done, { fixed: submitFixed(done).finally(refreshList), upload, warnings: sample.warnings });
-  }, fit);
+  perform(
+    "Uploading…",
+    async (task) => {
+      const { file, isExample } = source;
+      const [query, options] = [uploadQuery(), fitOptions()];
+      const sample = await send("samples/upload", query, file, task.cancel);
+      if (!task.isCurrent()) return;
+      showReading(sample.reading, sample.n);
+      const submitted = await post("fit", requestOf({ sample_id: sample.id, ...options }));
+      const done = await finished(submitted, task).finally(refreshList);
+      if (!task.isCurrent()) return;
+      const upload = isExample ? null : { name: file.name, query };
+      show(done, {
+        fixed: submitFixed(done).finally(refreshList),
+        upload,
+        warnings: sample.warnings,
+      });
+    },
+    fit,
+  );
 }
 
 function open(id) {
-  perform("Opening…", async (task) => {
-    const done = await finished(await get(`fits/${id}`), task);
-    if (task.isCurrent()) show(done, { fixed: knownFixedFor(done) });
-  }, () => open(id));
+  perform(
+    "Opening…",
+    async (task) => {
+      const done = await finished(await get(`fits/${id}`), task);
+      if (task.isCurrent()) show(done, { fixed: knownFixedFor(done) });
+    },
+    () => open(id),
+  );
 }
 
 async function finished(submitted, task) {

@@ -3,7 +3,13 @@
 import { call } from "./api.js";
 import { element, tickets } from "./dom.js";
 
-const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1], Enter: [0, 0] };
+const STEPS = {
+  ArrowLeft: [-1, 0],
+  ArrowRight: [1, 0],
+  ArrowUp: [0, 1],
+  ArrowDown: [0, -1],
+  Enter: [0, 0],
+};
 const clamp = (share) => Math.min(1, Math.max(0, share));
 
 export class Picture {
@@ -93,7 +99,9 @@ export class Picture {
     return this.range.lower.map((lower, axis) => {
       const span = this.range.upper[axis] - lower;
       const step = 10 ** Math.floor(Math.log10(span / 500));
-      return Number((Math.round((lower + clamp(shares[axis]) * span) / step) * step).toPrecision(15));
+      return Number(
+        (Math.round((lower + clamp(shares[axis]) * span) / step) * step).toPrecision(15),
+      );
     });
   }
 }

@@ -5,9 +5,11 @@ import { $, element, errorNotice, tickets } from "./dom.js";
 
 const ticket = tickets();
 const inputs = () => [...$("coordinates").querySelectorAll("input")];
-const short = (value) => (value !== 0 && value < 1e-3 ? value.toExponential(2) : String(Number(value.toPrecision(3))));
-const percent = (share) => (share < 0.001 ? "< 0.1%" : `${(100 * share).toFixed(1)}%`);
-const figure = (name, value) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
+const short = (value) =>
+  value !== 0 && value < 1e-3 ? value.toExponential(2) : String(Number(value.toPrecision(3)));
+const percent = (share) => (share < 0.001 ? "under 0.1%" : `${(100 * share).toFixed(1)}%`);
+const figure = (name, value) =>
+  element("div", {}, element("dt", {}, name), element("dd", {}, value));
 
 export const typedSpot = () => inputs().map((input) => input.valueAsNumber);
 

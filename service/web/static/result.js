@@ -18,7 +18,11 @@ export function showResult(fit, { fixed, upload, warnings = [] }) {
   $("result").hidden = false;
   $("result-title").textContent = `Density of ${fit.columns.join(", ")}`;
   const seconds = `fitted in ${fit.report.seconds.toFixed(2)} s`;
-  $("facts").textContent = [count(fit.n, "row"), count(fit.report.components, "kernel"), seconds].join(" · ");
+  $("facts").textContent = [
+    count(fit.n, "row"),
+    count(fit.report.components, "kernel"),
+    seconds,
+  ].join(" · ");
   const messages = new Set([...warnings, ...fit.warnings].map((warning) => warning.message));
   $("result-notices").replaceChildren(...[...messages].map((message) => notice(message)));
 
@@ -27,7 +31,10 @@ export function showResult(fit, { fixed, upload, warnings = [] }) {
   $("up").replaceChildren(...names(), option("", "(density)"));
   $("up").selectedIndex = 1;
   $("view").hidden = fit.d === 1;
-  main.caption(fit.method === "fixed" ? "Fixed bandwidth" : `Adaptive kernels (${fit.method})`, score(fit));
+  main.caption(
+    fit.method === "fixed" ? "Fixed bandwidth" : `Adaptive kernels (${fit.method})`,
+    score(fit),
+  );
   main.say("Drawing…");
   $("fixed-picture").hidden = fit.method === "fixed";
   beside.caption("Fixed bandwidth, to compare", "One kernel for all rows");
@@ -40,7 +47,9 @@ export function showResult(fit, { fixed, upload, warnings = [] }) {
 }
 
 function score({ report: { held_out_log_likelihood: value } }) {
-  return value === null ? "No held-out score" : `Held-out log-likelihood ${value.toFixed(3)} (higher is better)`;
+  return value === null
+    ? "No held-out score"
+    : `Held-out score ${value.toFixed(3)}; higher is better`;
 }
 
 function offerComparison(...reason) {
@@ -71,9 +80,13 @@ function view() {
   return JSON.stringify(columns) === JSON.stringify(shown.fit.columns) ? {} : { columns };
 }
 
-const plotQuery = () => ({ ...view(), ellipses: viewColumns().length === 2 && $("ellipses").checked });
+const plotQuery = () => ({
+  ...view(),
+  ellipses: viewColumns().length === 2 && $("ellipses").checked,
+});
 
 function changeView() {
+  shown.axes = { across: $("across").value, up: $("up").value };
   $("ellipses-label").hidden = viewColumns().length < 2;
   resetProbe(viewColumns());
   for (const picture of [main, beside]) picture.mark(null);
@@ -88,11 +101,20 @@ async function draw() {
 
 async function drawBeside() {
   if (!shown.fixed || main.range?.lower.length !== viewColumns().length) return;
-  await beside.draw(shown.fixed, { ...plotQuery(), ...main.range }, "The same with a fixed bandwidth");
+  await beside.draw(
+    shown.fixed,
+    { ...plotQuery(), ...main.range },
+    "The same with a fixed bandwidth",
+  );
 }
 
 function pick(spot) {
-  const query = { fit_id: shown.fit.id, ...view(), point: spot.join(","), include: "tail_probability" };
+  const query = {
+    fit_id: shown.fit.id,
+    ...view(),
+    point: spot.join(","),
+    include: "tail_probability",
+  };
   for (const picture of [main, beside]) picture.mark(spot);
   showCalls(query);
   lookUp(spot, query);
@@ -119,7 +141,16 @@ async function download() {
   }
 }
 
-$("across").onchange = $("up").onchange = changeView;
+// Picking the other axis's column swaps the two.
+for (const [axis, other] of [
+  ["across", "up"],
+  ["up", "across"],
+]) {
+  $(axis).onchange = () => {
+    if ($(axis).value === $(other).value) $(other).value = shown.axes[axis] || $(other).value;
+    changeView();
+  };
+}
 $("ellipses").onchange = draw;
 $("download").onclick = download;
 $("probe").onsubmit = (event) => {

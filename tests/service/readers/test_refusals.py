@@ -62,7 +62,7 @@ REFUSALS = [
     ("[" * 100_000, "json_too_deep", "nested"),
     (npy(np.array([{}])), "pickled_array", "never loaded"),
     (pickle.dumps([1.0, 2.0]), "unsupported_format", "pickle"),
-    (bytes(range(256)), "unsupported_format", "Save it as"),
+    (bytes(range(256)), "unsupported_format", "Save the table as"),
     (zipped({"a.csv": "1", "b.csv": "2"}), "unsupported_format", "2 files"),
     (npy(np.ones((2, 2, 2))), "wrong_shape", "(2, 2, 2)"),
     (npy(np.ones((2, 50))), "too_many_columns", "Rows are points"),

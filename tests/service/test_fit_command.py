@@ -1,0 +1,118 @@
+"""`vkde fit`."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from service.cli import app
+from service.fit_command import command
+from service.fits.schemas import FitOptions
+from service.readers.options import HELP
+from tests.service.calls import fit
+from tests.service.readers.forms import FORMS
+from tests.service.servers import VKDE
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    rows = zip(rng.random(80), rng.normal(0, 2, 80) % 24, strict=True)
+    text = "name;Share;hour\n" + "".join(f"a;{share};{hour}\n" for share, hour in rows)
+    (tmp_path / "day.csv").write_text(text.replace(".", ","))
+    (tmp_path / "bad.csv").write_text("x,y\n1,2\n3,oops\n5,7\n4,1\n2,9\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    return tmp_path
+
+
+def vkde(arguments, **options):
+    return CliRunner().invoke(app, ["fit", *arguments.split()], catch_exceptions=False, **options)
+
+
+def test_the_mixture_is_the_one_that_the_service_gives(folder, client):
+    result = vkde("day.csv --columns hour,share --bounds share=0:1 --periods 24, --out m.json")
+    assert result.exit_code == 0, result.output
+    assert "80 rows" in result.stdout and "hour, Share" in result.stdout
+    assert "Fitting" not in result.output
+
+    data = (folder / "day.csv").read_bytes()
+    sample = client.post("/samples/upload?columns=hour&columns=share", content=data).json()
+    domain = {"bounds": [None, {"lower": 0, "upper": 1}], "periods": [24, None]}
+    served = client.get(f"/fits/{fit(client, sample_id=sample['id'], **domain)['id']}/mixture")
+    expected = {key: value for key, value in served.json().items() if key != "fit_id"}
+    assert json.loads((folder / "m.json").read_text()) == expected
+
+
+def test_it_draws_a_picture(folder):
+    result = vkde("day.csv --plot out.png")
+    assert "Warning: Left out 1 column(s): 'name' (text)." in result.stderr
+    assert (folder / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    ["--bandwidth 2,3", "--bandwidth price=3 --bandwidth 1=2", "--bandwidth-matrix [[4,0],[0,9]]"],
+)
+def test_it_works_in_a_pipe(folder, kernel):
+    result = vkde(f"- --method fixed {kernel} --out -", input=FORMS["parquet"])
+    np.testing.assert_allclose(
+        json.loads(result.stdout)["covariances"][0], [[4, 0], [0, 9]], atol=1e-12
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("none.csv", "'none.csv': No such file"),
+        (".", "Is a directory"),
+        ("bad.csv", "Line 3, column 'y' holds 'oops'"),
+        ("bad.csv", "--missing drop"),
+        ("day.csv --columns depth", "no column 'depth'"),
+        ("day.csv --columns 2 --bounds 0-1", "like share=0:1"),
+        ("day.csv --columns 2 --bounds depth=0:1", "no column 'depth'"),
+        ("day.csv --columns 2 --bounds 0:0.5", "bound"),
+        ("day.csv --columns 2 --method best", "axiomatic"),
+        ("day.csv --columns 2 --beta 1", "beta"),
+        ("day.csv --out day.csv", "already uses it"),
+        ("day.csv --out nowhere/m.json", "folder does not exist"),
+        ("day.csv --plot out.gif", ".png or .svg"),
+    ],
+)
+def test_an_error_is_one_line_and_changes_nothing(folder, arguments, words):
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    result = vkde(arguments)
+    assert (result.exit_code, result.stdout) == (1, "")
+    (line,) = result.stderr.splitlines()
+    assert line.startswith("Error: ") and words in line
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_it_takes_every_option_of_a_fit_and_of_an_upload():
+    assert {*FitOptions.model_fields, *HELP} <= set(command.fit.__annotations__)
+
+
+def test_help_does_not_load_the_engine():
+    program = [sys.executable, "-X", "importtime", "-m", "service", "fit", "--help"]
+    result = subprocess.run(program, capture_output=True, text=True, check=True)
+    assert "bounds" in result.stdout and "service.fit_command" in result.stderr
+    assert "numpy" not in result.stderr
+
+
+def test_a_terminal_shows_a_progress_bar(folder):
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen([VKDE, "fit", "day.csv"], stderr=theirs, env=environment) as process:
+        os.close(theirs)
+        shown = b""
+        with os.fdopen(ours, "rb", buffering=0) as terminal, suppress(OSError):
+            while chunk := terminal.read(4096):
+                shown += chunk
+    assert process.returncode == 0
+    assert b"Fitting" in shown and b"100%" in shown
