@@ -97,11 +97,11 @@ class Estimate:
 
     def gradient(self, x: ArrayLike) -> Array:
         """Return the gradient of the density, (m, d). It needs Gaussian kernels."""
-        return self._density.derivatives(check_query(x, self.columns))[0]
+        return self._density.derivative(check_query(x, self.columns), order=1)
 
     def hessian(self, x: ArrayLike) -> Array:
         """Return the second derivatives of the density, (m, d, d). It needs Gaussian kernels."""
-        return self._density.derivatives(check_query(x, self.columns))[1]
+        return self._density.derivative(check_query(x, self.columns), order=2)
 
     def tail_probability(self, x: ArrayLike) -> Array:
         """Return the chance, (m,), that a new point is at most as dense as each of these.
@@ -193,8 +193,8 @@ class Estimate:
         """Merge kernels into at most this many Gaussians, not counting their mirrored copies."""
         if arguments.check_whole(components, "components", 1) >= len(self._base.weights):
             return Compression(self, 0.0)
-        small = self._derive(compression.merge_kernels(self._base, components), range(self.d))
-        return Compression(small, compression.divergence(self._density, small._density))
+        base, divergence = compression.compress(self._density, components)
+        return Compression(self._derive(base, range(self.d)), divergence)
 
     def _scene(
         self, ellipses: bool, derivative: Column | None, lower: Corner, upper: Corner

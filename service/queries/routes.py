@@ -31,7 +31,6 @@ from service.queries.runner import queries_of, target_of
 from service.queries.views import View
 from service.state import services_of
 from vkde_core import Estimate
-from vkde_core.plots.scene import AREA
 from vkde_core.queries import work
 from vkde_core.queries.grid import check_sizes
 
@@ -194,6 +193,6 @@ async def get_plot(
     )
     # matplotlib holds the GIL while it draws.
     picture = await services_of(request).offload.run(scene.render, query.format.value)
-    places = {"Area": AREA, "Lower": scene.lower.tolist(), "Upper": scene.upper.tolist()}
+    places = {"Area": scene.area, "Lower": scene.lower.tolist(), "Upper": scene.upper.tolist()}
     headers = {f"X-Plot-{name}": ",".join(map(repr, values)) for name, values in places.items()}
     return Response(picture, 200, headers if estimate.d <= 2 else {}, _MEDIA_TYPES[query.format])

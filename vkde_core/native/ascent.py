@@ -39,19 +39,24 @@ def _add_precisions(
                     out[point, entry] += share * precisions[k, entry]
 
 
+def factorise(weights: Array, covariances: Array) -> tuple[Array, Array]:
+    """Return h and the lower U such that each weighted Gaussian is exp(h − ‖U(x − y)‖² / 2)."""
+    roots = np.asarray(np.linalg.cholesky(covariances), np.float64)
+    with np.errstate(divide="ignore"):
+        heights = np.log(weights) - np.log(diagonals(roots) * math.tau**0.5).sum(axis=1)
+    # Each row is scaled first, so that the inverse is accurate whatever the columns' units.
+    scales = np.sqrt(diagonals(covariances))
+    return heights, np.linalg.inv(roots / scales[:, :, None]) / scales[:, None]
+
+
 class MeanPrecision:
     """A(x) = Σₙ rₙ(x) Hₙ⁻¹, where rₙ(x) is Gaussian kernel n's share of the density at x."""
 
     def __init__(self, weights: Array, means: Array, covariances: Array) -> None:
         count, d = means.shape
-        roots = np.linalg.cholesky(covariances)
-        # Each row is scaled first, so that the inverse is accurate whatever the columns' units.
-        scales = np.sqrt(diagonals(covariances))
-        factors = np.linalg.inv(roots / scales[:, :, None]) / scales[:, None]
-        with np.errstate(divide="ignore"):
-            heights = np.log(weights) - np.log(diagonals(roots) * math.tau**0.5).sum(axis=1)
+        heights, factors = factorise(weights, covariances)
         precisions = (factors.swapaxes(1, 2) @ factors).reshape(count, d * d)
-        self.log_heights = heights
+        self._count = count
         self._kernels = plain(heights), plain(means), plain(factors), plain(precisions)
 
     def __call__(self, points: Array, log_density: Array) -> Array:
@@ -62,5 +67,5 @@ class MeanPrecision:
             part = slice(start, stop)
             _add_precisions(*self._kernels, points[part], log_density[part], out[part])
 
-        map_ranges(run, count, 1, 8 * count * len(self.log_heights))
+        map_ranges(run, count, 1, 8 * count * self._count)
         return out.reshape(count, d, d)

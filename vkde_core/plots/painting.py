@@ -14,9 +14,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
-from matplotlib.ticker import MaxNLocator
 
-from vkde_core.plots.scene import AREA, MASSES, Curve, Scene, Surface
+from vkde_core.plots.scene import MASSES, Curve, Scene, Surface
 
 _BANDS = ("#e6f1f8", "#c3dff0", "#8fc2e0", "#539ccb", "#2870b0")
 _LINE, _POINTS, _KERNELS = "#1b5a94", "#14213d", "#d55e00"
@@ -43,10 +42,18 @@ def _style() -> dict[Any, Any]:
     }
 
 
-def _label(name: str, width: int = 56, lines: int = 1) -> str:
+def _label(name: str, width: int = 44, lines: int = 1) -> str:
     text = "".join(char if char.isprintable() else " " for char in name)
     text = text if len(text) <= width * lines else text[: width * lines - 1] + "…"
     return "\n".join(textwrap.wrap(text, width)) if lines > 1 else text
+
+
+def _ceiling(curve: Curve) -> float:
+    """Return a height that only spikes exceed, which would flatten the rest of the picture."""
+    even = np.interp(np.linspace(curve.x[0], curve.x[-1], 400), curve.x, curve.values)
+    ceiling = 3 * float(np.quantile(even, 0.98))
+    under = np.trapezoid(np.minimum(curve.values, ceiling), curve.x)
+    return ceiling if under > 0.3 * np.trapezoid(curve.values, curve.x) else np.inf
 
 
 def _draw_curve(axes: Axes, curve: Curve, signed: bool) -> None:
@@ -54,9 +61,14 @@ def _draw_curve(axes: Axes, curve: Curve, signed: bool) -> None:
     axes.plot(curve.x, curve.values, color=_LINE, linewidth=1.5)
     axes.axhline(0, color="0.5", linewidth=0.6)
     axes.add_collection(LineCollection(list(curve.kernels), colors=_KERNELS, linewidths=0.6))
-    low, high = min(curve.values.min(), 0.0) * signed, max(curve.values.max(), 0.0)
-    span = min(high - low, 1e300) or 1.0
-    axes.set_ylim(max(low, -span) - 0.07 * span, min(high, span) + 0.05 * span)
+    low, high = min(curve.values.min(), 0.0), max(curve.values.max(), 0.0)
+    if not signed and 1.5 * (ceiling := _ceiling(curve)) < high:
+        note = f"peaks cut; highest {high:.3g}"
+        axes.text(0.98, 0.97, note, size=7, ha="right", va="top", transform=axes.transAxes)
+        high = ceiling
+    low, high = max(low, -1e300), min(high, 1e300)
+    span = high - low or 1.0
+    axes.set_ylim(low - 0.07 * span, low + 1.05 * span)
     alpha = float(np.clip(10 / len(curve.centres) ** 0.5, 0.2, 0.9))
     axes.vlines(
         curve.centres,
@@ -77,7 +89,9 @@ def _draw_surface(axes: Axes, surface: Surface, dot: float) -> ScalarMappable:
         steepest = float(np.clip(np.abs(values).max(), 1e-280, 1e300))
         colours = matplotlib.colormaps["RdBu_r"](np.linspace(0.05, 0.95, 15))
         colours[7] = 1.0
-        key = axes.contourf(x, y, values, np.linspace(-steepest, steepest, 16), colors=colours)
+        # Each band is some times steeper than the last, so that narrow kernels hide no wide one.
+        rising = steepest * np.geomspace(1 / 300, 1, 8)
+        key = axes.contourf(x, y, values, np.r_[-rising[::-1], rising], colors=colours)
     else:
         edges = np.append(surface.levels, max(values.max(), surface.levels[-1]) + 1)
         filled = np.diff(edges) > 0
@@ -87,12 +101,12 @@ def _draw_surface(axes: Axes, surface: Surface, dot: float) -> ScalarMappable:
     axes.add_collection(
         LineCollection(list(surface.kernels), colors=_KERNELS, linewidths=0.5, alpha=0.75)
     )
-    size = dot * float(np.clip(45 / len(surface.centres) ** 0.5, 1.4, 4))
-    axes.plot(*surface.centres.T, "o", color=_POINTS, markersize=size, mew=0, alpha=0.65)
+    size = dot * float(np.clip(36 / len(surface.centres) ** 0.5, 1.3, 3.5))
+    axes.plot(*surface.centres.T, "o", color=_POINTS, markersize=size, mew=0, alpha=0.55)
     return key
 
 
-def _add_key(axes: Axes, key: ScalarMappable, derivative: str | None) -> None:
+def _add_key(axes: Axes, key: Any, derivative: str | None) -> None:
     bar = axes.figure.colorbar(key, cax=axes)
     if derivative is None:
         bar.set_ticks(
@@ -100,37 +114,39 @@ def _add_key(axes: Axes, key: ScalarMappable, derivative: str | None) -> None:
         )
         axes.tick_params(which="both", length=0)
     else:
-        bar.set_ticks(MaxNLocator(6, symmetric=True))
-        axes.yaxis.set_offset_position("left")
+        ticks = np.asarray(key.levels)[[0, 2, 4, 6, 9, 11, 13, 15]]
+        bar.set_ticks(
+            ticks.tolist(), labels=[f"{tick:.2g}".replace("-", "−") for tick in ticks], size=8
+        )
     bar.set_label("probability inside" if derivative is None else _derivative_label(derivative))
 
 
 def _derivative_label(column: str) -> str:
-    return f"∂ density / ∂ {_label(column, 36)}"
+    return f"∂ density / ∂ {_label(column, 26)}"
 
 
 def _single(scene: Scene) -> Figure:
-    figure, (left, top, right, bottom) = Figure(figsize=(7.2, 5.4)), AREA
+    figure, (left, top, right, bottom) = Figure(figsize=(5.6, 4.2), dpi=180), scene.area
     axes = figure.add_axes((left, 1 - bottom, right - left, bottom - top))
     (panel,) = scene.panels.values()
     if isinstance(panel, Curve):
         _draw_curve(axes, panel, signed=scene.derivative is not None)
         axes.set_ylabel(_derivative_label(scene.derivative) if scene.derivative else "density")
     else:
-        key = _draw_surface(axes, panel, dot=1.0)
+        key = _draw_surface(axes, panel, dot=0.85)
         _add_key(
             figure.add_axes((right + 0.015, 1 - bottom, 0.02, bottom - top)), key, scene.derivative
         )
-        axes.set(ylim=(scene.lower[1], scene.upper[1]), ylabel=_label(scene.columns[1], 48))
+        axes.set(ylim=(scene.lower[1], scene.upper[1]), ylabel=_label(scene.columns[1], 38))
     axes.set(xlim=(scene.lower[0], scene.upper[0]), xlabel=_label(scene.columns[0]))
-    axes.locator_params(nbins=7)
+    axes.locator_params(nbins=6)
     return figure
 
 
 def _corner(scene: Scene) -> Figure:
     d = len(scene.columns)
     side = float(np.clip(2.0 * d, 7.2, 18))
-    figure, margin = Figure(figsize=(side, side)), 0.95 / side
+    figure, margin = Figure(figsize=(side, side), dpi=140), 0.95 / side
     cell = (1 - margin - 0.2 / side) / d
     letters = int(cell * side * 11)
     for (x, y), panel in scene.panels.items():
@@ -159,5 +175,5 @@ def paint(scene: Scene, format: str) -> bytes:
     with _LOCK, matplotlib.rc_context(_style()):
         figure = _corner(scene) if len(scene.columns) > 2 else _single(scene)
         metadata = {"Date": None, "Creator": None} if format == "svg" else {"Software": None}
-        figure.savefig(buffer, format=format, dpi=140, metadata=metadata)
+        figure.savefig(buffer, format=format, dpi="figure", metadata=metadata)
     return buffer.getvalue()

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from vkde_core.arrays import Array, Indices
+from vkde_core.arrays import Array, Indices, diagonals
 from vkde_core.errors import InputError
 from vkde_core.kernels import SHAPES
 from vkde_core.mixture import require_gaussian
@@ -22,21 +22,22 @@ from vkde_core.queries.knots import place_knots, respace
 from vkde_core.queries.levels import own_levels
 
 MASSES = (0.99, 0.95, 0.8, 0.5, 0.25)
-AREA = (0.125, 0.04, 0.85, 0.88)
-"""The left, top, right and bottom of a 1-D or 2-D plot, as fractions of the picture."""
-_FRAMING = Framing(core_tail=0.02, margin=0.6, tail=1e-3)
+_FRAMING = Framing(core_tail=0.02, margin=0.6, tail=1e-3, padding=0.04)
+_INK = 8.0
+"""The most that the outlined kernels' deviations add up to, in widths of the picture."""
 
 
 @dataclass(frozen=True)
 class _Detail:
     mesh: int
+    """Lines on each axis, or up to twice as many where kernels are narrow."""
     reference: int | None
     centres: int
     kernels: int
 
 
-_ALONE = _Detail(mesh=280, reference=None, centres=2500, kernels=150)
-_IN_CORNER = _Detail(mesh=72, reference=2**11, centres=500, kernels=30)
+_ALONE = _Detail(mesh=320, reference=None, centres=2500, kernels=150)
+_IN_CORNER = _Detail(mesh=80, reference=2**11, centres=500, kernels=30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,11 @@ class Scene:
     derivative: str | None
     panels: dict[tuple[int, int], Curve | Surface]
 
+    @property
+    def area(self) -> tuple[float, float, float, float]:
+        """The left, top, right and bottom of a 1-D or 2-D plot, as fractions of the picture."""
+        return 0.155, 0.05, 0.96 if len(self.columns) == 1 else 0.82, 0.865
+
     def render(self, format: str) -> bytes:
         # Importing matplotlib takes longer than most fits.
         from vkde_core.plots.painting import paint
@@ -95,17 +101,19 @@ def _some_kernels(density: Density, most: int) -> Indices:
     return chosen[np.linspace(0, len(chosen) - 1, min(most, len(chosen))).round().astype(np.intp)]
 
 
-def _marks(density: Density, detail: _Detail, ellipses: bool) -> tuple[Array, Array]:
-    """Return some kernels' centres, and the outlines that hold 80% of some."""
+def _marks(density: Density, ends: Array, detail: _Detail, ellipses: bool) -> tuple[Array, Array]:
+    """Return some kernels' centres, and the outlines that hold 80% of some: fewer if large."""
     base, d = density.base, density.d
     centres = density.domain.fold(base.means[_some_kernels(density, detail.centres)])
-    chosen = _some_kernels(density, detail.kernels if ellipses else 0)
+    widths = np.median(np.sqrt(diagonals(base.covariances)), axis=0) / (ends[1] - ends[0])
+    count = int(np.clip(_INK / max(widths.max(), 1e-9), 12, detail.kernels))
+    chosen = _some_kernels(density, count if ellipses else 0)
     angles = np.linspace(0, 2 * np.pi, 49) if d == 2 else np.array([np.pi, 0])
-    circle = np.array([np.cos(angles), np.sin(angles)])[:d] * SHAPES[base.kernel].radius_holding(
+    circle = np.array([np.cos(angles), np.sin(angles)])[:d]
+    roots = np.linalg.cholesky(base.covariances[chosen]) * SHAPES[base.kernel].radius_holding(
         0.8, d
     )
-    offsets = np.linalg.cholesky(base.covariances[chosen]) @ circle
-    return centres, base.means[chosen, None] + offsets.swapaxes(1, 2)
+    return centres, base.means[chosen, None] + (roots @ circle).swapaxes(1, 2)
 
 
 def _curve(
@@ -118,8 +126,8 @@ def _curve(
     if derivative is None:
         values = from_log(density.log(x[:, None]))
     else:
-        values = density.derivatives(x[:, None])[0][:, 0]
-    centres, spans = _marks(density, detail, ellipses)
+        values = density.derivative(x[:, None], order=1)[:, 0]
+    centres, spans = _marks(density, ends, detail, ellipses)
     heights = np.interp(spans.mean(axis=1, keepdims=True), x, values)
     return Curve(x, values, centres[:, 0], np.concatenate([spans, heights.repeat(2, 1)], axis=2))
 
@@ -131,11 +139,11 @@ def _surface(
         own_levels(density, detail.reference) if detail.reference else density.remember(own_levels)
     )
     levels = own.holding(np.array(MASSES))
-    mesh = cover(density, levels[0], ends[0], ends[1], detail.mesh)
-    marks = _marks(density, detail, ellipses)
+    mesh = cover(density, levels[0], ends[0], ends[1], (detail.mesh, 2 * detail.mesh), even=True)
+    marks = _marks(density, ends, detail, ellipses)
     if derivative is None:
         return Surface(mesh, log_surface(density, mesh, levels[0]), levels - 1e-8, *marks)
-    slopes = density.derivatives(mesh.points)[0][:, derivative]
+    slopes = density.derivative(mesh.points, order=1)[:, derivative]
     return Surface(mesh, slopes.reshape(mesh.x.shape), None, *marks)
 
 

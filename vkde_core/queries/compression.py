@@ -1,4 +1,4 @@
-"""A smaller mixture, by merging the kernels whose merger loses least.
+"""A smaller mixture, by merging the kernels whose merger loses least, and then by EM.
 
 A merger keeps the pair's weight, mean and covariance. Its cost is Runnalls' upper bound on the
 Kullback-Leibler divergence: ½ (w log det H − w₁ log det H₁ − w₂ log det H₂).
@@ -8,13 +8,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from vkde_core.arrays import Array, Indices, diagonals
+from vkde_core.domain import Domain
 from vkde_core.mixture import Mixture
 from vkde_core.queries.density import Density
 from vkde_core.queries.draws import even_points
 from vkde_core.queries.levels import reference_size
+from vkde_core.queries.refinement import refine
 
 _NEIGHBOURS = 12
 _ALL_PAIRS = 96
+_EM_POINTS = 20_000
 _PAIRS_AT_ONCE = 2**13
 
 
@@ -76,7 +79,7 @@ def _merge_cheapest(mixture: Mixture, quota: int) -> Mixture:
     )
 
 
-def merge_kernels(mixture: Mixture, components: int) -> Mixture:
+def _merge(mixture: Mixture, components: int) -> Mixture:
     """Return at most this many Gaussians. Rounds get smaller as each merger comes to matter."""
     used = mixture.weights > 0
     mixture = Mixture(mixture.weights[used], mixture.means[used], mixture.covariances[used])
@@ -86,8 +89,17 @@ def merge_kernels(mixture: Mixture, components: int) -> Mixture:
     return mixture
 
 
-def divergence(density: Density, other: Density) -> float:
-    """Return the Kullback-Leibler divergence ∫ f log(f / g), in nats."""
+def compress(density: Density, components: int) -> tuple[Mixture, float]:
+    """Return a smaller base mixture g, and the Kullback-Leibler divergence ∫ f log(f / g).
+
+    EM's result is kept only if it loses less, on points that it has not seen.
+    """
+    merged = _merge(density.base, components)
+    unfolded = Density(density.base, Domain.from_json(None, density.d))
+    refined = refine(merged, even_points(unfolded, _EM_POINTS))
     points = even_points(density, reference_size(density))
-    losses = density.log(points) - other.log(points)
-    return max(0.0, float(losses[np.isfinite(losses)].sum()) / len(points))
+    log_f, results = density.log(points), []
+    for mixture in dict.fromkeys([merged, refined]):
+        losses = log_f - Density(mixture, density.domain).log(points)
+        results.append((mixture, max(0.0, float(losses[np.isfinite(losses)].sum()) / len(points))))
+    return min(results, key=lambda result: result[1])

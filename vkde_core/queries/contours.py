@@ -1,5 +1,6 @@
 """The outlines of highest-density regions in 2-D."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,8 @@ from vkde_core.queries.density import Density, from_log
 from vkde_core.queries.knots import place_knots, respace
 from vkde_core.queries.levels import own_levels
 
-MESH_SIZE = 400
+MESH_SIZES = 400, 1400
+_MESH_WORK = 5 * 10**9
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +38,22 @@ def _shear(density: Density) -> float:
     return float(np.median(covariances[:, 0, 1] / covariances[:, 0, 0]))
 
 
-def cover(density: Density, level: float, lower: Array, upper: Array, size: int) -> Mesh:
+def cover(
+    density: Density,
+    level: float,
+    lower: Array,
+    upper: Array,
+    sizes: tuple[int, int],
+    even: bool = False,
+) -> Mesh:
     """Lay a mesh over the part of a box where log f ≥ level, finest where kernels are narrow.
 
     There, one of the K terms is at least exp(level) / K, which bounds the distance from its mean.
+    Each axis has between the two `sizes` of lines, as the kernels ask and their number allows.
+    With `even`, a third of the lines are evenly spaced, so that wide curves look smooth too.
     """
     mixture, shear = density.mixture, _shear(density)
-    roots = np.linalg.cholesky(mixture.covariances)
+    roots = np.asarray(np.linalg.cholesky(mixture.covariances), np.float64)
     with np.errstate(divide="ignore"):
         peaks = np.log(mixture.weights / (2 * np.pi)) - np.log(diagonals(roots)).sum(axis=1)
     room = peaks + np.log(len(peaks)) - level
@@ -55,11 +66,14 @@ def cover(density: Density, level: float, lower: Array, upper: Array, size: int)
     means[:, 1] -= shear * (means[:, 0] - origin)
     roots[:, 1] -= shear * roots[:, 0]
     widths = np.hypot(roots[:, :, 0], roots[:, :, 1])
-    axes = []
+    axes, affordable = [], math.isqrt(_MESH_WORK // len(peaks))
     for i in range(2):
         ends = (-np.inf, np.inf) if i and shear else (lower[i], upper[i])
         knots = place_knots(means[:, i], widths[:, i] / 3, radii * widths[:, i], *ends)
-        axes.append(respace(knots, size) if len(knots) > 1 else np.repeat(knots, 2))
+        size = max(sizes[0], min(sizes[1], affordable, len(knots) * 2 // 5))
+        spaced = np.linspace(knots[0], knots[-1], size // 3 * even)
+        knots = np.union1d(respace(knots, size - len(spaced)), spaced)
+        axes.append(knots if len(knots) > 1 else np.repeat(knots, 2))
     x, y = np.meshgrid(*axes)
     return Mesh(x, y + shear * (x - origin))
 
@@ -79,7 +93,7 @@ def _polygon(points: Array, offsets: Any) -> list[Any]:
 def find_contours(density: Density, masses: Array) -> dict[str, Any]:
     """Return a GeoJSON FeatureCollection with one MultiPolygon for each mass."""
     levels, domain = density.remember(own_levels).holding(masses), density.domain
-    mesh = cover(density, levels.min(), domain.lower, domain.upper, MESH_SIZE)
+    mesh = cover(density, levels.min(), domain.lower, domain.upper, MESH_SIZES)
     surface = log_surface(density, mesh, levels.min())
     generator = contour_generator(mesh.x, mesh.y, surface, fill_type=FillType.OuterOffset)
     features = []

@@ -8,10 +8,10 @@ import numpy as np
 from vkde_core.arrays import Array
 from vkde_core.domain import Domain
 from vkde_core.folding import fold_mixture
-from vkde_core.mixture import Evaluator, Mixture
+from vkde_core.mixture import Evaluator, Mixture, require_gaussian
 
 T = TypeVar("T")
-LARGEST = float(np.finfo(np.float64).max)
+_NUMBERS_AT_ONCE = 2**20
 _REMEMBERED_BYTES = 64 * 1024
 
 
@@ -46,17 +46,19 @@ class Density:
         points = self.domain.wrap(points)
         return np.where(self.domain.contains(points), self.evaluator.log_density(points), -np.inf)
 
-    def derivatives(self, points: Array) -> tuple[Array, Array]:
-        """Return ∇f = f g and D²f = f (g gᵀ − B), where g = ∇log f and B = −D² log f."""
-        points = self.domain.wrap(points)
-        if not len(points):
-            return np.empty((0, self.d)), np.empty((0, self.d, self.d))
-        log_f, g, b = self.evaluator.log_derivatives(points)
-        f = np.where(self.domain.contains(points), from_log(log_f), 0.0)[:, None]
-        # Where f has underflowed, g may have overflowed.
-        with np.errstate(over="ignore", invalid="ignore"):
-            gradient, hessian = f * g, f[:, :, None] * (g[:, :, None] * g[:, None] - b)
-        return np.nan_to_num(gradient, copy=False), np.nan_to_num(hessian, copy=False)
+    def derivative(self, points: Array, order: int) -> Array:
+        """Return ∇f = f g, or D²f = f (g gᵀ − B), where g = ∇log f and B = −D² log f."""
+        require_gaussian(self.base, "A derivative")
+        result, step = np.empty((len(points), *[self.d] * order)), _NUMBERS_AT_ONCE // self.d**2
+        for start in range(0, len(points), step):
+            part = self.domain.wrap(points[start : start + step])
+            log_f, g, b = self.evaluator.log_derivatives(part)
+            f = np.where(self.domain.contains(part), from_log(log_f), 0.0)[:, None]
+            # Where f has underflowed, g may have overflowed.
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = f * g if order == 1 else f[:, None] * (g[:, :, None] * g[:, None] - b)
+            result[start : start + step] = np.nan_to_num(values, copy=False)
+        return result
 
 
 def from_log(log_density: Array) -> Array:

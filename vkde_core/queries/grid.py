@@ -32,11 +32,13 @@ class Framing:
 
     The core leaves out `core_tail` of the mass on each side, or two rows' worth if that is more.
     The range leaves out `tail`, but goes no farther than `margin` times the core beyond the core.
+    Then each side gains `padding` times the range.
     """
 
     core_tail: float
     margin: float
     tail: float
+    padding: float = 0.0
 
 
 WHOLE = Framing(core_tail=0.004, margin=1.0, tail=1e-4)
@@ -55,9 +57,9 @@ def _extent(density: Density, column: int, row_weight: float, framing: Framing) 
     line = line.only(ordinary) if ordinary.any() else line
     ends = np.clip(line.quantiles(np.array([framing.tail, 1 - framing.tail]), _ROUGH), *fence)
     ends = np.array([min(ends[0], low), max(ends[1], high)])
-    ends += 2 * np.abs(np.spacing(ends)) * [-1, 1]
+    ends += (framing.padding * np.ptp(ends) + 2 * np.abs(np.spacing(ends))) * [-1, 1]
     near = np.abs(ends - bounds) <= margin
-    return np.clip(np.where(near, bounds, ends), *bounds).tolist()
+    return np.clip(np.where(near, bounds, ends), bounds[0], bounds[1]).tolist()
 
 
 def find_range(

@@ -97,9 +97,11 @@ def _quadrature(
     sure, slack = float(weights[~unsure] @ most[~unsure]), float(doubt[~unsure].sum())
     if not unsure.any():
         return Probability(sure, slack)
-    counts = np.ceil(_NODES * (doubt[unsure] / doubt.sum())).astype(np.intp)
+    budget = _NODES if shadow.shape.power is None else _NODES // 8  # A beta law is slower.
+    counts = np.ceil(budget * (doubt[unsure] / doubt.sum())).astype(np.intp)
     rows, order = np.flatnonzero(unsure)[:, None], np.argsort(chances[unsure], axis=1)
-    roots = np.linalg.cholesky(correlations[rows[:, None], order[:, :, None], order[:, None]])
+    ordered = correlations[rows[:, None], order[:, :, None], order[:, None]]
+    roots = np.asarray(np.linalg.cholesky(ordered), np.float64)
     owners = np.repeat(np.arange(len(counts)), counts)
     nodes = lattice(np.arange(len(owners)), start.shape[1] - 1)
     problem = start[rows, order][owners], end[rows, order][owners], roots[owners]

@@ -59,7 +59,7 @@ def condition(base: Mixture, domain: Domain, fixed: list[int], given: Mapping[st
     mixture, _ = fold_mixture(base, domain, fixed)
     d, g, shape = base.means.shape[1], len(fixed), SHAPES[base.kernel]
     mixture = select(mixture, fixed + [column for column in range(d) if column not in fixed])
-    roots = np.linalg.cholesky(mixture.covariances)
+    roots = np.asarray(np.linalg.cholesky(mixture.covariances), np.float64)
     with np.errstate(all="ignore"):
         z = _solve_lower(roots[:, :g, :g], values - mixture.means[:, :g])
         distances = (z**2).sum(axis=1)

@@ -6,7 +6,7 @@ the number of points that would take about as long.
 
 from vkde_core.estimate import Estimate
 from vkde_core.plots.scene import count_points
-from vkde_core.queries.contours import MESH_SIZE
+from vkde_core.queries.contours import MESH_SIZES
 from vkde_core.queries.draws import tries_per_draw
 from vkde_core.queries.levels import reference_size
 from vkde_core.queries.modes import count_starts
@@ -43,7 +43,7 @@ def of_regions(estimate: Estimate, count: int) -> float:
 
 
 def of_contours(estimate: Estimate) -> float:
-    return of_levels(estimate) + at_points(estimate, MESH_SIZE**2)
+    return of_levels(estimate) + at_points(estimate, MESH_SIZES[0] ** 2)
 
 
 def of_modes(estimate: Estimate) -> float:

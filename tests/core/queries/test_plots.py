@@ -1,0 +1,70 @@
+import io
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from tests.core.queries.cases import build, case
+from vkde_core import InputError
+
+
+def texts(svg):
+    return [node.text for node in ElementTree.fromstring(svg).findall(".//{*}text")]
+
+
+def orange_pixels(png):
+    red, _, blue = np.moveaxis(imread(io.BytesIO(png))[..., :3], -1, 0)
+    return int((red > blue + 0.2).sum())
+
+
+@pytest.mark.parametrize("kinds", ["periodic", "bounded half", "free half free"])
+def test_names_are_drawn_as_text(kinds):
+    names = ("$\\frac{ $ --> &", "<img src=x>", "a\x01b")[: case(kinds).d]
+    drawn = texts(replace(case(kinds), columns=names).plot(format="svg"))
+    assert {name.replace("\x01", " ") for name in names} <= set(drawn)
+
+
+@pytest.mark.parametrize("estimate", [case("half"), case("free free", "epanechnikov")])
+def test_ellipses_are_drawn_on_request(estimate):
+    assert orange_pixels(estimate.plot()) == 0
+    assert orange_pixels(estimate.plot(ellipses=True)) > 100
+
+
+def test_a_derivative_is_red_where_the_density_rises():
+    estimate = build([1], [[0, 0]], np.eye(2))
+    image = imread(io.BytesIO(estimate.plot(derivative="b")))
+    height, width, _ = image.shape
+    (red_above, _, blue_above, _), (red_below, _, blue_below, _) = image[
+        [int(0.33 * height), int(0.59 * height)], width // 2
+    ]
+    assert red_above < blue_above and red_below > blue_below
+    assert "∂ density / ∂ a" in texts(estimate.marginal("a").plot(format="svg", derivative=0))
+    with pytest.raises(InputError, match="columns"):
+        case("free free free").plot(derivative="a")
+
+
+def test_the_suffix_sets_the_format(tmp_path):
+    assert case("free").plot(tmp_path / "a.SVG") == (tmp_path / "a.SVG").read_bytes()
+    assert "density" in texts((tmp_path / "a.SVG").read_bytes())
+
+
+def test_a_flat_density_and_an_empty_range_can_be_drawn():
+    flat = build([1], [[0, 0]], 30 * np.eye(2), "bounded periodic")
+    assert flat.plot().startswith(b"\x89PNG")
+    assert case("free free").plot(lower=[90, 90], upper=[99, 99]).startswith(b"\x89PNG")
+    assert case("bounded").plot(lower=90, upper=99).startswith(b"\x89PNG")
+
+
+def test_threads_draw_the_same_picture():
+    with ThreadPoolExecutor(3) as pool:
+        assert len(set(pool.map(lambda _: case("free").plot(format="svg"), range(3)))) == 1
+
+
+def test_importing_the_engine_leaves_matplotlib_out():
+    code = "import sys, vkde_core; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
