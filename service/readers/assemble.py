@@ -97,8 +97,7 @@ def _usable_rows(
     for column in values.values():
         keep &= np.isfinite(column)
     if grid.ragged:
-        places = np.arange(1, len(grid) + 1) if grid.places is None else grid.places
-        keep &= ~np.isin(places, list(grid.ragged))
+        keep &= ~np.isin(grid.all_places(), list(grid.ragged))
     if keep.all():
         return None
     row, count = int(np.argmin(keep)), int(len(keep) - keep.sum())

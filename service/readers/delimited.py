@@ -9,7 +9,13 @@ from service.readers.cells import is_value, is_word
 from service.readers.layout import HEAD_ROWS, Layout, Row, find_layout
 from service.readers.limits import Limits, check_width
 from service.readers.options import ReadOptions, Separator
-from service.readers.parse import MOST_ODD_ROWS, count_inner_lines, parse_any, parse_clean
+from service.readers.parse import (
+    MOST_ODD_ROWS,
+    count_inner_lines,
+    count_lines,
+    parse_any,
+    parse_clean,
+)
 from service.readers.preamble import Preamble
 from service.readers.separators import CHARACTERS, find_separator, split
 from service.readers.table import Bytes, Grid, Reading, damaged, quote
@@ -17,12 +23,13 @@ from service.readers.trim import trim
 from vkde_core.errors import InputError
 
 _SMALL = 1 << 18
+_PIECE = 1 << 20
 _LONGEST_LINE = 1 << 20
 
 
 def read_delimited(data: Bytes, options: ReadOptions, limits: Limits, reading: Reading) -> Grid:
     skipped = options.skip_rows or 0
-    line_count = data.count(b"\n")
+    line_count = count_lines(data)
     # Room for double-spaced lines; the exact count is checked once the rows are known.
     limits.check_rows((line_count - MOST_ODD_ROWS) // 2)
     preamble = Preamble()
@@ -39,19 +46,17 @@ def read_delimited(data: Bytes, options: ReadOptions, limits: Limits, reading: R
     reading.separator = separator
     reading.skip_rows += preamble.length
     limits.check_shape(line_count // 2, layout.width)
-    rest: Bytes | memoryview = memoryview(data)[_after(data, offset, layout.start) :]
-    if separator == "space":
-        rest = _single_spaced(bytes(rest))
-    elif b'"' in data and b'%b "' % CHARACTERS[separator].encode() in data:
-        mark = CHARACTERS[separator].encode()
-        rest = re.sub(re.escape(mark) + b' +"', mark + b'"', bytes(rest))
+    rest, start = _body(data, _after(data, offset, layout.start), separator)
     first = skipped + preamble.length + layout.start + 1
+    head = rows[layout.start :]
     is_large = len(rest) > _SMALL and options.decimal is None
-    if is_large and (clean := parse_clean(rest, rows[layout.start :], layout, separator, first)):
+    if is_large and (clean := parse_clean(_pieces(rest, start), head, layout, separator, first)):
         grid, reading.decimal = clean
+        if grid.matrix is not None:
+            return grid
     else:
-        grid = parse_any(rest, layout, separator, first)
-    if len(grid) < line_count + (not data.endswith(b"\n")) - first + 1:
+        grid = parse_any(memoryview(rest)[start:], layout, separator, first)
+    if len(grid) < line_count - first + 1:
         grid = count_inner_lines(grid, layout, separator)
     return trim(grid, layout, reading)
 
@@ -135,3 +140,24 @@ def _single_spaced(data: bytes) -> bytes:
     while b"  " in data:
         data = data.replace(b"    ", b" ").replace(b"  ", b" ")
     return data.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
+
+
+def _body(data: Bytes, start: int, separator: Separator) -> tuple[Bytes, int]:
+    """Text that Arrow can split, and where its rows start. It is copied only if it must change."""
+    mark = CHARACTERS[separator].encode()
+    if separator == "space":
+        return _single_spaced(bytes(memoryview(data)[start:])), 0
+    if data.find(b'"', start) >= 0 and mark + b' "' in data:
+        return re.sub(re.escape(mark) + b' +"', mark + b'"', bytes(memoryview(data)[start:])), 0
+    return data, start
+
+
+def _pieces(data: Bytes, start: int) -> list[memoryview]:
+    """Runs of whole rows, to be parsed side by side. With quotes, a line end may not end a row."""
+    size = len(data) if data.find(b'"', start) >= 0 else _PIECE
+    pieces = []
+    while start < len(data):
+        end = _after(data, start + size, 1)
+        pieces.append(memoryview(data)[start:end])
+        start = end
+    return pieces

@@ -1,6 +1,7 @@
 """The body of a text table, through Arrow: a fast way for clean files, and a way for any."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -13,15 +14,23 @@ from service.readers.layout import Layout, Row, is_blank
 from service.readers.numbers import proven_mark
 from service.readers.options import Decimal, Separator
 from service.readers.separators import CHARACTERS, split
-from service.readers.table import Bytes, Grid, no_rows
+from service.readers.table import Bytes, Floats, Grid, no_rows
 from vkde_core.errors import InputError
+from vkde_core.native.threads import available_cores
 
 MOST_ODD_ROWS = 100_000
 _BLOCK = 1 << 21
 
 
+def count_lines(data: Bytes | memoryview) -> int:
+    """Several times as fast as `data.count`, and other threads run meanwhile."""
+    codes = np.frombuffer(data, np.uint8)
+    blocks = (codes[start : start + _BLOCK] for start in range(0, len(codes), _BLOCK))
+    return sum(int(np.count_nonzero(block == 10)) for block in blocks) + (data[-1:] != b"\n")
+
+
 def _read(
-    data: Bytes | memoryview,
+    data: memoryview,
     types: list[pa.DataType],
     separator: Separator,
     mark: Decimal,
@@ -30,7 +39,7 @@ def _read(
     keys = [str(k) for k in range(len(types))]
     return pyarrow.csv.read_csv(
         pa.BufferReader(pa.py_buffer(data)),
-        # One thread keeps the row numbers known, and leaves the other cores to queries.
+        # One thread keeps the row numbers known.
         pyarrow.csv.ReadOptions(column_names=keys, use_threads=False, block_size=_BLOCK),
         pyarrow.csv.ParseOptions(
             delimiter=CHARACTERS[separator],
@@ -47,7 +56,7 @@ def _read(
 
 
 def parse_clean(
-    data: Bytes | memoryview, head: list[Row], layout: Layout, separator: Separator, first: int
+    pieces: list[memoryview], head: list[Row], layout: Layout, separator: Separator, first: int
 ) -> tuple[Grid, Decimal] | None:
     """Numbers straight from the bytes, and their mark. None unless all are plain and finite."""
     rows = [row for row in head if len(row) == layout.width]
@@ -57,16 +66,35 @@ def parse_clean(
     if not numeric or mark is None:
         return None
     types = [pa.float64() if k in numeric else pa.string() for k in range(layout.width)]
+
+    def read(piece: memoryview) -> pa.Table:
+        table = _read(piece, types, separator, mark)
+        if not all(pc.all(pc.is_finite(table.column(k))).as_py() for k in numeric):
+            raise pa.ArrowInvalid
+        return table
+
     try:
-        table = _read(data, types, separator, mark)
+        with ThreadPoolExecutor(min(4, available_cores())) as pool:
+            tables = pool.map(read, pieces)
+            if len(numeric) < layout.width:
+                return Grid(layout.names, pa.concat_tables(tables).columns, first, "line"), mark
+            matrix = _stack(tables, sum(map(count_lines, pieces)), layout.width)
     except pa.ArrowInvalid:
         return None
-    if not all(pc.all(pc.is_finite(table.column(k))).as_py() for k in numeric):
-        return None
-    return Grid(layout.names, table.columns, np.arange(first, first + len(table)), "line"), mark
+    return Grid(layout.names, list(matrix.T), first, "line", matrix=matrix), mark
 
 
-def parse_any(data: Bytes | memoryview, layout: Layout, separator: Separator, first: int) -> Grid:
+def _stack(tables: Iterable[pa.Table], rows: int, width: int) -> Floats:
+    """Copy each piece as it comes, so that the numbers are never held twice."""
+    matrix, row = np.empty((rows, width)), 0
+    for table in tables:
+        for k, column in enumerate(table.columns):
+            matrix[row : row + len(table), k] = column.to_numpy()
+        row += len(table)
+    return matrix[:row]
+
+
+def parse_any(data: memoryview, layout: Layout, separator: Separator, first: int) -> Grid:
     """All cells as text. Rows of another width are cut or padded, and noted as ragged."""
     if not data:
         raise no_rows()
@@ -91,8 +119,7 @@ def parse_any(data: Bytes | memoryview, layout: Layout, separator: Separator, fi
         for index, row in odd.items()
         if len(row) < layout.width or not is_blank(row[layout.width :])
     }
-    places = np.arange(first, first + len(table))
-    return Grid(layout.names, table.columns, places, "line", ragged)
+    return Grid(layout.names, table.columns, first, "line", ragged)
 
 
 def _put_back(table: pa.Table, odd: dict[int, Row]) -> pa.Table:
@@ -106,13 +133,12 @@ def _put_back(table: pa.Table, odd: dict[int, Row]) -> pa.Table:
 
 def count_inner_lines(grid: Grid, layout: Layout, separator: Separator) -> Grid:
     """Number the rows by line where cells span lines, and catch a quote that swallowed rows."""
-    assert grid.places is not None
     texts = [column for column in grid.columns if column.type == pa.string()]
     counts = [np.asarray(pc.count_substring(column, "\n")) for column in texts]
     inner = np.sum(counts, axis=0)
     if not inner.any():
         return grid
-    places = grid.places + np.cumsum(inner) - inner
+    places = grid.all_places() + np.cumsum(inner) - inner
     for column, count in zip(texts, counts, strict=True):
         for row in np.argsort(-count, kind="stable")[: min(20, np.count_nonzero(count))]:
             cells = split(column[row].as_py().split("\n", 2)[1].replace('"', ""), separator)
@@ -122,5 +148,5 @@ def count_inner_lines(grid: Grid, layout: Layout, separator: Separator) -> Grid:
                     f"A quote that opens on line {places[row]} runs on over the rows below it. "
                     "Close or remove it.",
                 )
-    ragged = {int(places[place - grid.places[0]]): n for place, n in grid.ragged.items()}
+    ragged = {int(places[place - grid.place(0)]): n for place, n in grid.ragged.items()}
     return replace(grid, places=places, ragged=ragged)

@@ -61,9 +61,9 @@ def _heads(line: str, sample: list[str], separators: list[Separator]) -> bool:
 
 def _score(lines: list[str], separator: Separator) -> float:
     rows = [split(line, separator) for line in lines]
-    if not body(rows):
+    if not (valued := body(rows)):
         return 0
-    width = usual_width(body(rows))
+    width = usual_width(valued)
     if width == 1 and separator != "none":
         return 0
     cells = [cell for row in rows if len(row) == width for cell in row[:50] if is_value(cell)]

@@ -50,8 +50,8 @@ class Grid:
 
     names: list[str] | None
     columns: list[Cells]
-    places: NDArray[np.int64] | None = None
-    """Each row's number in the file, where that is not simply 1, 2, 3, …"""
+    places: NDArray[np.int64] | int = 1
+    """Each row's number in the file, or the first row's if the others follow it."""
     unit: str = "row"
     ragged: dict[int, int] = field(default_factory=dict)
     """The number of cells in each row that has too few or too many, by its place."""
@@ -64,7 +64,10 @@ class Grid:
         return len(self.columns[0]) if self.columns else 0
 
     def place(self, row: int) -> int:
-        return row + 1 if self.places is None else int(self.places[row])
+        return int(self.places + row if isinstance(self.places, int) else self.places[row])
+
+    def all_places(self) -> NDArray[np.int64]:
+        return self.places + np.arange(len(self)) if isinstance(self.places, int) else self.places
 
     def text(self, column: int, row: int) -> str:
         cell = self.columns[column][row]

@@ -23,16 +23,17 @@ def trim(grid: Grid, layout: Layout, reading: Reading) -> Grid:
     """Drop empty rows, comments, repeats of the header, and totals or notes below the table."""
     is_text = all(column.type == pa.string() for column in grid.columns)
     keep = _inner_rows(grid, layout, reading) if is_text else np.ones(len(grid), dtype=bool)
-    for row in np.flatnonzero(keep)[:0:-1][:_MOST_FOOTERS]:
-        if not _is_footer(grid, row, layout):
+    for _ in range(_MOST_FOOTERS):
+        row = len(keep) - 1 - int(np.argmax(keep[::-1]))
+        if np.count_nonzero(keep) < 2 or not _is_footer(grid, row, layout):
             break
         keep[row] = False
         where = f"{grid.unit} {grid.place(row)}"
         reading.warn("rows_skipped", f"Skipped {where} below the table: {show(_row(grid, row))}.")
     if keep.all():
         return grid
-    assert grid.places is not None
-    return replace(grid, columns=[c.filter(keep) for c in grid.columns], places=grid.places[keep])
+    columns = [column.filter(keep) for column in grid.columns]
+    return replace(grid, columns=columns, places=grid.all_places()[keep])
 
 
 def _inner_rows(grid: Grid, layout: Layout, reading: Reading) -> NDArray[np.bool_]:

@@ -43,8 +43,7 @@ def read_workbook(
     if layout.start == len(rows):
         raise no_rows()
     columns = [pa.array(column, pa.string()) for column in zip(*rows[layout.start :], strict=True)]
-    places = np.arange(skipped + layout.start, skipped + len(rows)) + 1
-    return trim(Grid(layout.names, columns, places), layout, reading)
+    return trim(Grid(layout.names, columns, skipped + layout.start + 1), layout, reading)
 
 
 def _check_size(parts: dict[str, bytes], limits: Limits) -> None:
