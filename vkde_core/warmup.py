@@ -17,7 +17,7 @@ def warm_queries() -> None:
         check_fit(points)
         estimate = fit(points, "fixed", selector="scott")
         estimate.logpdf(points)
-        estimate._evaluator.log_derivatives(points)
+        estimate.modes()
     fit(points, "fixed", selector="scott", kernel="epanechnikov").logpdf(points)
 
 
@@ -26,4 +26,6 @@ def warm_fits() -> None:
     for d in _DIMENSIONS:
         points = np.random.default_rng(0).standard_normal((24, d))
         fit(points, iterations=1, max_components=16)
+        fit(points, "axiomatic_exact", kappa=1, lam=1, iterations=1, selector="scott")
+        fit(points, "parzen", iterations=1, selector="scott")
     fit(points, "fixed", kernel="epanechnikov")

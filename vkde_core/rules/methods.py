@@ -4,11 +4,14 @@ from collections.abc import Callable
 
 from vkde_core.options import Options
 from vkde_core.prepare.layout import Layout
-from vkde_core.rules import axiomatic, fixed
+from vkde_core.rules import axiomatic, exact, fixed, parzen, power
 from vkde_core.rules.base import Plan
 
 PLANS: dict[str, Callable[[Options, Layout], Plan]] = {
     "axiomatic": axiomatic.plan,
     "ensemble": axiomatic.plan,
+    "axiomatic_exact": exact.plan,
+    "power": power.plan,
+    "parzen": parzen.plan,
     "fixed": fixed.plan,
 }
