@@ -97,7 +97,9 @@ def errors_while_fitting(server: Server, port: int) -> str:
 
 def memory(server: Server) -> str:
     def fit_and_query(seed: int) -> None:
-        done = fit(server.client, normal_points(30, seed=seed), iterations=1)
+        # Every 25th tunes itself. More would only make the run long.
+        options = {"method": "fixed", "selector": "scott"} if seed % 25 else {}
+        done = fit(server.client, normal_points(50, seed=seed), **options)
         density(server.client, done["id"])
 
     def megabytes_after(seeds: range) -> float:
@@ -105,7 +107,7 @@ def memory(server: Server) -> str:
             list(pool.map(fit_and_query, seeds))
         return sum(process.memory_info().rss for process in server.family()) / 1e6
 
-    before, after = megabytes_after(range(200)), megabytes_after(range(200, 200 + FITS))
+    before, after = megabytes_after(range(150)), megabytes_after(range(150, 150 + FITS))
     measured = f"{after / before - 1:+.1%} ({before:.0f} MB to {after:.0f} MB)"
     return f"| Memory of all processes over {FITS:,} fits | {measured} | flat |"
 

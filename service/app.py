@@ -39,6 +39,7 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     # Routes are tried in order, so the busiest come first.
+    app.router.routes.insert(0, density_routes.shortcut)
     app.include_router(density_routes.router)
     app.include_router(query_routes.router)
     app.include_router(fit_routes.router)

@@ -46,9 +46,12 @@ def complete_description(app: FastAPI) -> None:
     for operations in description["paths"].values():
         for operation in operations.values():
             _declare_errors(operation)
+            _offer_pictures_as_bytes(operation)
             for media in operation.get("requestBody", {}).get("content", {}).values():
                 for name, schema in media.get("schema", {}).pop("$defs", {}).items():
                     schemas.setdefault(name, schema)
+    for schema in schemas.values():
+        _put_d_last(schema)
     description["components"]["schemas"] = dict(sorted(schemas.items()))
     _widen_numbers(description)
 
@@ -59,6 +62,24 @@ def _declare_errors(operation: dict[str, Any]) -> None:
         statuses += [400, 413]
     responses = operation["responses"] | {str(status): _declare(status) for status in statuses}
     operation["responses"] = dict(sorted(responses.items()))
+
+
+def _offer_pictures_as_bytes(operation: dict[str, Any]) -> None:
+    """openapi-python-client drops a response that has only an image type."""
+    for response in operation["responses"].values():
+        content = response.get("content", {})
+        if "image/*" in content:
+            content["application/octet-stream"] = content["image/*"]
+
+
+def _put_d_last(schema: dict[str, Any]) -> None:
+    """openapi-python-client parses from a variable `d`, which a field of that name overwrites.
+
+    It does no harm if no field is read after it. Only answers have one, and they omit nothing.
+    """
+    if "d" in (fields := schema.get("properties", {})):
+        fields["d"] = fields.pop("d")
+        schema.update(required=list(fields), additionalProperties=False)
 
 
 def _widen_numbers(node: Any) -> None:

@@ -50,7 +50,10 @@ def create_engine(url: sa.URL, *, durable: bool = True) -> sa.Engine:
     @sa.event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: Any) -> None:
         connection.isolation_level = "IMMEDIATE"
+        connection.execute("PRAGMA page_size=16384")
         connection.execute("PRAGMA journal_mode=WAL")
+        # At 256 MB, a last resort: `Database.checkpoint` does it without holding up a caller.
+        connection.execute("PRAGMA wal_autocheckpoint=16384")
         connection.execute(f"PRAGMA synchronous={'FULL' if durable else 'NORMAL'}")
         connection.execute("PRAGMA journal_size_limit=67108864")
         connection.execute("PRAGMA foreign_keys=ON")
@@ -96,6 +99,12 @@ class Database:
             if not self.is_shared:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    def checkpoint(self) -> None:
+        """Move SQLite's log into its main file."""
+        if not self.is_shared:
+            with self.read() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
 
     def lock(self, connection: sa.Connection, lock: Lock) -> None:
         """Exclude other holders until the transaction ends. On SQLite every write does."""

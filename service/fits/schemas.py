@@ -67,7 +67,8 @@ class Bound(RequestModel):
 class FitOptions(BaseModel):
     """The engine checks the values, and that they suit the method."""
 
-    method: Annotated[Method, _FromText] = Method.AXIOMATIC
+    # A default in the schema would make the field required in generated TypeScript.
+    method: Annotated[Method, _FromText] | None = Field(None, description="By default `axiomatic`.")
     kappa: float | None = Field(None, description="The paper's κ > 0. Chosen if left out.")
     lam: float | None = Field(None, description="The paper's 0 < λ < √2. Chosen if left out.")
     iterations: _Int64 | None = Field(None, description="Outer steps. Chosen if left out.")
@@ -142,6 +143,7 @@ class FitRequest(FitOptions, RequestModel):
         options = self.model_dump(
             mode="json", include=set(FitOptions.model_fields), exclude_none=True
         )
+        options.setdefault("method", Method.AXIOMATIC.value)
         return Submission(self._source(), options, self.name, self.timeout_seconds)
 
     def _source(self) -> Sample | str:
@@ -204,6 +206,8 @@ class _FitState(BaseModel):
 
 class Fit(FitOptions, _FitState):
     """A fit's state, and its options as they were given."""
+
+    method: Method
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Fit":

@@ -5,14 +5,14 @@ import sys
 
 from vkde_client import AuthenticatedClient
 from vkde_client.api.fits import create_fit, get_fit
-from vkde_client.api.queries import get_density, get_mixture
+from vkde_client.api.queries import get_density, get_mixture, get_plot
 from vkde_client.api.samples import create_sample
 from vkde_client.models import Bound, FitRequest, FitStatus, ProblemDetails, SampleRequest
 
 points = [[math.sin(i), math.cos(3 * i) + i / 40] for i in range(40)]
 with AuthenticatedClient(sys.argv[1], token=sys.argv[2]) as client:
     sample = create_sample.sync(client=client, body=SampleRequest(points, columns=["a", "b"]))
-    assert (sample.n, sample.d) == (40, 2)
+    assert (sample.n, sample.d, sample.to_dict()["d"]) == (40, 2, 2)
 
     request = FitRequest(sample_id=sample.id, bounds=[Bound(lower=-2), None], seed=2**62)
     fit = create_fit.sync(client=client, body=request)
@@ -26,6 +26,8 @@ with AuthenticatedClient(sys.argv[1], token=sys.argv[2]) as client:
     mixture = get_mixture.sync(fit.id, client=client)
     assert mixture.columns == ["a", "b"]
     assert len(mixture.covariances) == len(mixture.weights) >= 40
+
+    assert get_plot.sync(fit.id, client=client).payload.read(4) == b"\x89PNG"
 
     error = create_fit.sync(client=client, body=FitRequest(sample_id="set_missing"))
     assert isinstance(error, ProblemDetails)
