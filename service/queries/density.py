@@ -1,12 +1,15 @@
 """`/density`: the busiest route."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any
 from urllib.parse import unquote_plus
 
+import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
+from starlette.routing import Route
 
 from service.auth import Owner
 from service.json_body import JsonBody
@@ -23,6 +26,7 @@ from service.queries.parameters import (
 from service.queries.runner import Target, queries_of
 from service.queries.schemas import Densities
 from service.queries.views import View
+from service.state import services_of
 from vkde_core import InputError
 from vkde_core.arrays import Array
 from vkde_core.prepare.checks import check_query, shown
@@ -49,7 +53,8 @@ def _declared_parameters() -> dict[str, Any]:
 def _read_query(request: Request) -> DensityQuery:
     fields: dict[str, Any] = {}
     for pair in filter(None, request.scope["query_string"].decode("latin-1").split("&")):
-        name, _, value = map(unquote_plus, pair.partition("="))
+        parts = pair.partition("=")
+        name, _, value = map(unquote_plus, parts) if "%" in pair or "+" in pair else parts
         if name == "fit_id":
             fields[name] = value
         else:
@@ -68,13 +73,28 @@ def _read_point(text: str) -> list[float]:
         raise InputError("not_a_number", message) from None
 
 
+def _read_points(texts: list[str], columns: Sequence[str]) -> Array:
+    rows = list(map(_read_point, texts))
+    if all(len(row) == len(columns) and math.isfinite(sum(row)) for row in rows):
+        return np.array(rows)
+    return check_query(rows, columns)
+
+
 @router.get("/density", response_model=Densities, openapi_extra=_declared_parameters())
 async def get_density(request: Request, owner: Owner) -> Response:
     """The density at some points."""
     query = _read_query(request)
     view = View.parse(query.columns, query.given)
     target = await queries_of(request).open(owner, query.fit_id, view)
-    return await _answer(target, list(map(_read_point, query.point)), query.include)
+    return await _answer(target, _read_points(query.point, target.estimate.columns), query.include)
+
+
+async def _get_density_directly(request: Request) -> Response:
+    return await get_density(request, services_of(request).gate.owner_of(request.headers))
+
+
+shortcut = Route("/density", _get_density_directly, include_in_schema=False)
+"""`get_density` without FastAPI's matching and dependencies, which take as long as it does."""
 
 
 @router.post("/density", response_model=Densities, openapi_extra=_BODY.openapi())
@@ -88,18 +108,17 @@ async def post_density(
     columns = either("columns", query.columns, body.columns)
     view = View.parse(columns, either("given", query.given, body.given))
     target = await queries_of(request).open(owner, fit_id, view)
-    return await _answer(target, body.points, either("include", query.include, body.include) or ())
+    points = check_query(body.points, target.estimate.columns)
+    return await _answer(target, points, either("include", query.include, body.include) or ())
 
 
-async def _answer(target: Target, rows: Any, include: Sequence[Include]) -> Response:
+async def _answer(target: Target, points: Array, include: Sequence[Include]) -> Response:
     estimate, queries = target.estimate, target.queries
-    points = check_query(rows, estimate.columns)
     queries.check_points(len(points), estimate.d**2 if Include.HESSIAN in include else 1)
     cost = work.at_points(estimate, len(points))
     # Besides its kernels, a point costs about as much as 200 of them.
-    if not include and cost + 200 * len(points) < min(
-        _INLINE_WORK, queries.settings.max_query_work
-    ):
+    quick = min(_INLINE_WORK - 200 * len(points), queries.settings.max_query_work)
+    if cost <= quick and not include:
         return json_response(_evaluate(target, points, include))
     cost *= 1 + len({Include.GRADIENT, Include.HESSIAN}.intersection(include))
     if Include.TAIL_PROBABILITY in include:
