@@ -18,21 +18,22 @@ class Offload:
     """The processes start at first use. Arguments and results travel pickled: use arrays."""
 
     def __init__(self) -> None:
-        self._pool = _new_pool()
+        self._pool: ProcessPoolExecutor | None = None
 
     async def run(self, function: Callable[..., T], *args: Any) -> T:
         for _ in range(2):  # The first try may only find that an idle process has died.
-            pool = self._pool
+            pool = self._pool = self._pool or _new_pool()
             try:
                 return await asyncio.wrap_future(pool.submit(function, *args))
             except BrokenProcessPool:
                 if self._pool is pool:
-                    self._pool = _new_pool()
+                    self._pool = None
         detail = "The process that read this request died. Send less data, or try again."
         raise Problem(503, "out_of_resources", detail, {"Retry-After": "2"})
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
 
 
 def _new_pool() -> ProcessPoolExecutor:

@@ -44,7 +44,7 @@ def create_engine(url: sa.URL, *, durable: bool = True) -> sa.Engine:
         options = {name: v for name, v in _POSTGRES_OPTIONS.items() if name not in url.query}
         return sa.create_engine(url, pool_pre_ping=True, hide_parameters=True, connect_args=options)
     engine = sa.create_engine(
-        url, max_overflow=-1, pool_use_lifo=True, hide_parameters=True, connect_args={"timeout": 30}
+        url, max_overflow=-1, pool_use_lifo=True, hide_parameters=True, connect_args={"timeout": 5}
     )
 
     @sa.event.listens_for(engine, "connect")
@@ -79,10 +79,7 @@ class Database:
         self.engine = create_engine(url)
         self.is_shared = url.get_backend_name() == "postgresql"
         self.quick_engine = self.engine if self.is_shared else create_engine(url, durable=False)
-        # SQLite has one writer at a time, and lets the others wait by sleeping and polling.
-        self._turn: AbstractContextManager[object] = (
-            nullcontext() if self.is_shared else threading.Lock()
-        )
+        self._writing = threading.Lock()
 
     def close(self) -> None:
         self.quick_engine.dispose()
@@ -95,10 +92,21 @@ class Database:
     def write(self, *, durable: bool = True) -> Iterator[sa.Connection]:
         """One transaction: all of it is stored, or none."""
         engine = self.engine if durable else self.quick_engine
-        with self._turn, _connect(engine) as connection, connection.begin():
+        turn = nullcontext() if self.is_shared else self._sqlite_turn()
+        with turn, _connect(engine) as connection, connection.begin():
             if not self.is_shared:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    @contextmanager
+    def _sqlite_turn(self) -> Iterator[None]:
+        """SQLite has one writer at a time, and would let the others wait by sleeping."""
+        if not self._writing.acquire(timeout=20):
+            raise DatabaseUnavailable("other writes have held the database for 20 s")
+        try:
+            yield
+        finally:
+            self._writing.release()
 
     def checkpoint(self) -> None:
         """Move SQLite's log into its main file."""

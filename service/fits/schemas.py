@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 import orjson
@@ -13,10 +13,12 @@ from pydantic import BaseModel, ConfigDict, Field, Strict, field_validator
 from service.problems import Problem
 from service.samples.schemas import COLUMNS, EXAMPLE_POINTS, POINTS, WEIGHTS, ColumnNames
 from service.schemas import Notice, Numbers, RequestModel, Rows
-from vkde_core.prepare.checks import Sample, check_sample
+from vkde_core.prepare.checks import MAX_COLUMNS, Sample, check_sample
 
 NAME_PATTERN = r"^[a-z0-9][a-z0-9.-]{0,62}$"
 _FromText = Strict(False)
+_T = TypeVar("_T")
+_PerColumn = Annotated[list[_T], Field(max_length=MAX_COLUMNS)]
 _Int64 = Annotated[int, Field(ge=-(2**63), le=2**63 - 1)]
 
 
@@ -74,17 +76,23 @@ class FitOptions(BaseModel):
     iterations: _Int64 | None = Field(None, description="Outer steps. Chosen if left out.")
     beta: float | None = Field(None, description="The exponent of `power`; ½ if left out.")
     pilot: Annotated[Pilot, _FromText] | None = Field(None, description="For `power`.")
-    bandwidth: list[float] | None = Field(None, description="One standard deviation a column.")
-    bandwidth_matrix: list[list[float]] | None = Field(None, description="A covariance, (d, d).")
+    bandwidth: _PerColumn[float] | None = Field(
+        None, description="One standard deviation a column."
+    )
+    bandwidth_matrix: _PerColumn[_PerColumn[float]] | None = Field(
+        None, description="A covariance, (d, d)."
+    )
     selector: Annotated[Selector, _FromText] | None = Field(
         None, description="Chooses the kernel of `fixed`, or the start of the paper's iterations."
     )
     kernel: Annotated[Kernel, _FromText] | None = Field(None, description="Gaussian by default.")
-    bounds: list[Bound | None] | None = Field(None, description="One a column, null for none.")
-    periods: list[float | None] | None = Field(
+    bounds: _PerColumn[Bound | None] | None = Field(
+        None, description="One a column, null for none."
+    )
+    periods: _PerColumn[float | None] | None = Field(
         None, description="One a column, null for none: a length, counted from 0."
     )
-    resolution: list[float | None] | None = Field(
+    resolution: _PerColumn[float | None] | None = Field(
         None, description="One a column, null to detect it: the step that values were rounded to."
     )
     max_components: _Int64 | None = Field(

@@ -48,6 +48,12 @@ class Failure:
     trace: str | None = None
 
 
+def internal_failure() -> Failure:
+    """The outcome for the exception that is being handled."""
+    detail = "This is a bug in vkde. The worker's log has the cause under the fit's id."
+    return Failure("internal_error", detail, traceback.format_exc())
+
+
 def send_array(pipe: Connection, array: NDArray[np.float64]) -> None:
     """In pieces, since a pipe copies each message whole."""
     data = np.ascontiguousarray(array, np.float64).data.cast("B")
@@ -97,8 +103,7 @@ def _fit(pipe: Connection, task: Task) -> Success | Failure:
     except MemoryError:
         return Failure("out_of_memory", "The fit ran out of memory. Lower max_components.")
     except Exception:
-        detail = "This is a bug in vkde. The worker's log has the cause under the fit's id."
-        return Failure("internal_error", detail, traceback.format_exc())
+        return internal_failure()
 
 
 def _report(estimate: vkde_core.Estimate) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import logging
 import threading
 import time
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -11,7 +10,7 @@ from typing import Any, TypeVar
 from service.db.engine import Database, DatabaseUnavailable
 from service.db.rows import Record
 from service.fits.changes import Change, Changes
-from service.jobs.child import Failure, Success
+from service.jobs.child import Failure, Success, internal_failure
 from service.jobs.lease import Lease
 from service.jobs.slots import ProcessDied, Slot, Slots
 from service.samples.store import SampleStore
@@ -115,8 +114,7 @@ class Runner:
                 lease.release(fit["crashes"])
             raise
         except Exception:
-            detail = "The worker could not run the fit. Its log has the cause under the fit's id."
-            return Failure("internal_error", detail, traceback.format_exc())
+            return internal_failure()
 
     def _watch(self, slot: Slot, lease: Lease, timeout: float) -> Success | Failure | None:
         started = looked = time.monotonic()
@@ -137,7 +135,11 @@ class Runner:
         return Failure("timeout", f"The fit was stopped at its limit of {timeout:g} s. {fix}")
 
     def _finish(self, lease: Lease, fit: Record, outcome: Success | Failure) -> None:
-        stored = self._patiently(lease.finish, outcome)
+        try:
+            stored = self._patiently(lease.finish, outcome)
+        except Exception:
+            outcome = internal_failure()
+            stored = self._patiently(lease.finish, outcome)
         self._changes.publish(Change(fit["owner"], fit["id"], fit["name"]))
         if not stored:
             return

@@ -1,6 +1,7 @@
 """A worker host: it takes fits from the DBOS queue, and takes over those of dead hosts."""
 
 import logging
+import math
 import secrets
 import threading
 import time
@@ -34,7 +35,7 @@ class Worker:
         # At its launch DBOS recovers the workflows of its own id. On SQLite those are all.
         self._id = f"host_{secrets.token_hex(8)}" if self._database.is_shared else "local"
         self._concurrency = 0
-        self._connected_since: float | None = None
+        self._connected_since = self._last_beat = -math.inf
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -83,20 +84,24 @@ class Worker:
             self._concurrency = concurrency
 
     def _beat(self) -> None:
-        try:
-            self._hosts.beat(self._id, self._slots.count)
-        except DatabaseUnavailable:
-            self._connected_since = None
-            raise
-        self._connected_since = self._connected_since or time.monotonic()
+        self._hosts.beat(self._id, self._slots.count)
+        if self._has_missed_beats():
+            self._connected_since = time.monotonic()
+        self._last_beat = time.monotonic()
+
+    def _has_missed_beats(self) -> bool:
+        return time.monotonic() - self._last_beat > self._settings.host_timeout_seconds / 2
+
+    def _can_judge_others(self) -> bool:
+        """After an outage every heartbeat is old, so the others get a full period to renew it."""
+        connected = time.monotonic() - self._connected_since
+        return connected > self._settings.host_timeout_seconds and not self._has_missed_beats()
 
     def _watch_hosts(self) -> None:
         pending = DBOS.list_workflows(status="PENDING", load_input=False, load_output=False)
         alive = self._hosts.alive()
         self._size_queue(alive)
-        # After an outage every heartbeat is old, so the others get a full period to renew theirs.
-        connected = time.monotonic() - (self._connected_since or time.monotonic())
-        spared = alive if connected > self._settings.host_timeout_seconds else self._hosts.known()
+        spared = alive if self._can_judge_others() else self._hosts.known()
         gone = {flow.executor_id for flow in pending if flow.executor_id} - {self._id, *spared}
         if gone:
             _log.warning("taking over the fits of stopped hosts: %s", ", ".join(sorted(gone)))

@@ -45,9 +45,9 @@ def problem(response, status, code=None):
     return body["detail"]
 
 
-def submit_slow(client, **fields):
+def submit_slow(client, rows=SLOW_ROWS, **fields):
     """A fit that keeps a core busy for some seconds."""
-    return submit(client, normal_points(SLOW_ROWS), max_components=SLOW_ROWS, **fields)
+    return submit(client, normal_points(rows), max_components=rows, **fields)
 
 
 def status_of(client, fit_id):

@@ -2,12 +2,14 @@
 
 import os
 import signal
+import sys
 from contextlib import contextmanager
 
 import psutil
 import pytest
 
 from tests.service.calls import (
+    SLOW_ROWS,
     await_end,
     density,
     fit,
@@ -18,6 +20,7 @@ from tests.service.calls import (
     submit_slow,
 )
 from tests.service.servers import has_ended, wait_until
+from vkde_core.native.threads import available_cores
 
 KEYS = "ann:ann-secret-1,ann:ann-secret-2,bob:bob-secret"
 POINTS = normal_points()
@@ -46,12 +49,12 @@ def bob(host):
 
 
 @contextmanager
-def both_slots_held(host, client):
+def both_slots_held(host, client, rows=SLOW_ROWS):
     """Two fits that run, with their processes paused, until the block ends."""
     held = {}
     try:
         for _ in range(2):
-            fit_id = submit_slow(client)
+            fit_id = submit_slow(client, rows)
             held[fit_id] = psutil.Process(host.await_run(fit_id))
             held[fit_id].suspend()
         yield held
@@ -108,6 +111,25 @@ def test_a_full_queue_and_then_a_cancel_and_a_delete_that_free_their_slots(host,
         assert [await_end(ann, fit_id)["status"] for fit_id in waiting] == ["succeeded"] * 2
         assert await_end(bob, late.json()["id"])["status"] == "succeeded"
         problem(ann.get(f"/fits/{cancelled}/mixture"), 409, "fit_cancelled")
+
+
+def busy_threads(process):
+    """How many threads work while the process uses half a second of CPU time."""
+    before = {thread.id: thread.user_time for thread in process.threads()}
+    enough = process.cpu_times().user + 0.5
+    wait_until(lambda: process.cpu_times().user > enough)
+    return sum(thread.user_time - before.get(thread.id, 0) > 0.015 for thread in process.threads())
+
+
+@pytest.mark.skipif(sys.platform != "linux" or available_cores() < 2, reason="needs Linux, 2 cores")
+def test_running_fits_share_the_cores_and_a_lone_one_takes_more(host, ann):
+    with both_slots_held(host, ann, rows=4 * SLOW_ROWS) as held:
+        (other, other_process), (_, process) = held.items()
+        process.resume()
+        assert 1 <= busy_threads(process) <= available_cores() // 2
+        ann.delete(f"/fits/{other}")
+        wait_until(lambda: has_ended(other_process.pid))
+        assert any(busy_threads(process) > 1 for _ in range(3))
 
 
 def test_a_fit_that_runs_too_long_is_stopped(host, ann):
