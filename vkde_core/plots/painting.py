@@ -50,10 +50,11 @@ def _label(name: str, width: int = 44, lines: int = 1) -> str:
 
 def _ceiling(curve: Curve) -> float:
     """Return a height that only spikes exceed, which would flatten the rest of the picture."""
-    even = np.interp(np.linspace(curve.x[0], curve.x[-1], 400), curve.x, curve.values)
+    x = (curve.x - curve.x[0]) / np.ptp(curve.x)
+    even = np.interp(np.linspace(0, 1, 400), x, curve.values)
     ceiling = 3 * float(np.quantile(even, 0.98))
-    under = np.trapezoid(np.minimum(curve.values, ceiling), curve.x)
-    return ceiling if under > 0.3 * np.trapezoid(curve.values, curve.x) else np.inf
+    under = np.trapezoid(np.minimum(curve.values, ceiling), x)
+    return ceiling if under > 0.3 * np.trapezoid(curve.values, x) else np.inf
 
 
 def _draw_curve(axes: Axes, curve: Curve, signed: bool) -> None:

@@ -105,7 +105,8 @@ def _marks(density: Density, ends: Array, detail: _Detail, ellipses: bool) -> tu
     """Return some kernels' centres, and the outlines that hold 80% of some: fewer if large."""
     base, d = density.base, density.d
     centres = density.domain.fold(base.means[_some_kernels(density, detail.centres)])
-    widths = np.median(np.sqrt(diagonals(base.covariances)), axis=0) / (ends[1] - ends[0])
+    spans = ends[1] - ends[0]
+    widths = np.minimum(np.median(np.sqrt(diagonals(base.covariances)), axis=0), spans) / spans
     count = int(np.clip(_INK / max(widths.max(), 1e-9), 12, detail.kernels))
     chosen = _some_kernels(density, count if ellipses else 0)
     angles = np.linspace(0, 2 * np.pi, 49) if d == 2 else np.array([np.pi, 0])

@@ -60,6 +60,13 @@ def test_a_flat_density_and_an_empty_range_can_be_drawn():
     assert case("bounded").plot(lower=90, upper=99).startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(("lower", "upper"), [(0, 5e-324), (-1e300, 1e300)])
+def test_any_range_can_be_drawn(lower, upper):
+    assert "density" in texts(
+        build([1], [0], [1e-100]).plot(format="svg", lower=lower, upper=upper)
+    )
+
+
 def test_threads_draw_the_same_picture():
     with ThreadPoolExecutor(3) as pool:
         assert len(set(pool.map(lambda _: case("free").plot(format="svg"), range(3)))) == 1
