@@ -21,7 +21,8 @@ Derivatives = Callable[[Array], LogDerivatives]
 _FLAT, _LEVEL = 0.05, 1e-3
 """An eigenvalue counts as zero below these shares of the squared slope of log ρ, and of the
 precision of the whole density, along its eigenvector."""
-_LEAST_FOURTH = 0.05
+_LEAST_FOURTH = 0.01
+"""A floor on |Δ₄| / ρ at δq = 1, where it is usually about 6. At zero, λ would be infinite."""
 _DIFFERENCE_STEP = 2e-3
 
 

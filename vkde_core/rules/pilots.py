@@ -44,8 +44,23 @@ def representable(covariances: Array) -> Array:
     return shapes * np.clip(traces, 1 / _WIDEST, _WIDEST)
 
 
+def given_start(options: Options, layout: Layout) -> Array | None:
+    """Return the whitened kernel that a bandwidth or a rule of thumb sets, if one is given."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        kernel = fixed.given_kernel(options, layout)
+        if kernel is None:
+            return None
+        trace = np.trace(kernel)
+    if not 1e-200 < trace < 1e200:
+        kernel = np.eye(len(kernel)) * (1 / _WIDEST if trace < 1 else _WIDEST)
+    return representable(kernel[None])[0]
+
+
 def standard_estimate(options: Options, layout: Layout) -> PerCells[Array]:
     """Return the kernels of the `fixed` fit, with the given bandwidth or a cross-validated one."""
+    given = given_start(options, layout)
+    if given is not None:
+        return PerCells(lambda cells: representable(cells.everywhere(given) + cells.blur))
     options = replace(options, kernel="gaussian")
     plan = fixed.plan(options, layout)
     selection = select(plan, layout, options, Progress(None))

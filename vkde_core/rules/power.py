@@ -17,8 +17,14 @@ from vkde_core.prepare.cells import Cells
 from vkde_core.prepare.layout import Layout
 from vkde_core.report import Choice
 from vkde_core.rules.base import Candidate, Kernels, Plan, Rule, State
-from vkde_core.rules.fixed import given_kernel
-from vkde_core.rules.pilots import PerCells, pilot_table, representable, standard_estimate, stops_of
+from vkde_core.rules.pilots import (
+    PerCells,
+    given_start,
+    pilot_table,
+    representable,
+    standard_estimate,
+    stops_of,
+)
 
 _STOPS = (1, 2, 4)
 _SCALES = tuple(2 ** (k / 2) for k in (0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6, -8, -10))
@@ -94,13 +100,12 @@ def _typical_kernel(cells: Cells, tuned: Array, given: Array | None) -> Array:
     kernel = tuned[np.argmin(np.einsum("kii->k", tuned))]
     if given is None:
         return kernel
-    shape = representable(given[None])[0]
-    return shape * np.exp((np.linalg.slogdet(kernel)[1] - np.linalg.slogdet(shape)[1]) / cells.d)
+    return given * np.exp((np.linalg.slogdet(kernel)[1] - np.linalg.slogdet(given)[1]) / cells.d)
 
 
 def plan(options: Options, layout: Layout) -> Plan:
     """Offer the iteration at a range of the law's constant."""
-    cells, given = layout.cells()[0], given_kernel(options, layout)
+    cells, given = layout.cells()[0], given_start(options, layout)
     tuned = standard_estimate(replace(options, bandwidth_matrix=None, selector=None), layout)
     start = tuned if given is None else standard_estimate(options, layout)
     kernel = _typical_kernel(cells, tuned(cells), given)

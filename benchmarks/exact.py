@@ -1,0 +1,95 @@
+"""Ten steps of `axiomatic_exact` on 145 points in 2-D, beside the same formula in NumPy.
+
+Both sides use the same solver for the inner fixed point, so they take the same number of sweeps.
+NumPy gets all pairs j ≤ k of a point as one array. One version calls its batched linear algebra,
+as code for any d must; the other has the 2 × 2 algebra written out.
+"""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from benchmarks.measure import best_seconds
+from vkde_core import fit, theory
+from vkde_core.rules.adaptation import FULL, solve
+from vkde_core.rules.exact import axiomatic_law
+
+SIZE, STEPS, KAPPA, LAM = 145, 10, 3.0, 1.0
+START = 2.0 * np.eye(2)
+J, K = np.triu_indices(SIZE)
+TIMES = np.where(J == K, 1.0, 2.0)
+
+
+def pairs_by_linalg(levels: np.ndarray, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    sums, gaps = spreads[J] + spreads[K], means[J] - means[K]
+    inverses = np.linalg.inv(sums)
+    pulls = np.einsum("pab,pb->pa", inverses, gaps)
+    exponents = levels[J] + levels[K] - np.einsum("pa,pa->p", gaps, pulls) / 2
+    weights = TIMES * np.exp(exponents) / np.sqrt(np.linalg.det(sums))
+    return (np.tensordot(weights, inverses, 1) - (weights * pulls.T) @ pulls) / weights.sum()
+
+
+def pairs_by_entries(levels: np.ndarray, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    a, b, c = (entry[J] + entry[K] for entry in spreads.reshape(-1, 4).T[[0, 1, 3]])
+    x, y = (column[J] - column[K] for column in means.T.copy())
+    scale = 1 / (a * c - b * b)
+    u, v = (c * x - b * y) * scale, (a * y - b * x) * scale
+    weights = TIMES * np.exp(levels[J] + levels[K] - (x * u + y * v) / 2) * np.sqrt(scale)
+    cross = -weights @ (b * scale + u * v)
+    diagonal = weights @ (c * scale - u * u), weights @ (a * scale - v * v)
+    return np.array([[diagonal[0], cross], [cross, diagonal[1]]]) / weights.sum()
+
+
+def numpy_step(
+    points: np.ndarray, kernels: np.ndarray, metric: np.ndarray, pairs: Callable[..., np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    precisions = np.linalg.inv(kernels)
+    heights, offsets = np.linalg.slogdet(precisions)[1] / 2, points - points[:, None]
+    pulls = np.einsum("kab,nkb->nka", precisions, offsets)
+
+    def transform(which: np.ndarray, metrics: np.ndarray) -> np.ndarray:
+        windows = LAM**2 * metrics
+        spreads = np.linalg.inv(precisions + windows[:, None])
+        means = np.einsum("nkab,nkb->nka", spreads, pulls[which])
+        levels = heights + np.linalg.slogdet(spreads)[1] / 2
+        levels -= (offsets[which] @ windows * means).sum(axis=2) / 2
+        levels -= levels.max(axis=1, keepdims=True)
+        return np.array([pairs(*each) for each in zip(levels, means, spreads, strict=True)])
+
+    metric = solve(transform, metric, LAM, FULL.tolerance).metric
+    density = np.exp(heights - (offsets * pulls).sum(axis=2) / 2).mean(axis=1) / (2 * np.pi)
+    return axiomatic_law(np.log(density), metric, SIZE, KAPPA), metric
+
+
+def numpy_fit(points: np.ndarray, pairs: Callable[..., np.ndarray]) -> np.ndarray:
+    kernels = np.tile(START, (SIZE, 1, 1))
+    metric = np.linalg.inv(kernels) / (2 - LAM**2)
+    for _ in range(STEPS):
+        kernels, metric = numpy_step(points, kernels, metric, pairs)
+    return kernels
+
+
+def main() -> None:
+    points = theory.banana().draws(SIZE, 0)
+
+    def compiled() -> np.ndarray:
+        options = {"kappa": KAPPA, "lam": LAM, "iterations": STEPS, "bandwidth_matrix": START}
+        return fit(points, "axiomatic_exact", **options).mixture.covariances
+
+    ours, own_time = compiled(), best_seconds(compiled)
+    print(f"| Ten exact steps on {SIZE} points in 2-D | Speed-up | Bar |\n|---|---|---|")
+    for name, pairs, bar in (
+        ("vectorised NumPy", pairs_by_linalg, "≥ 20"),
+        ("NumPy with the 2 × 2 algebra written out", pairs_by_entries, ""),
+    ):
+        started = time.perf_counter()
+        theirs = numpy_fit(points, pairs)
+        peer_time = time.perf_counter() - started
+        np.testing.assert_allclose(np.linalg.eigvals(np.linalg.solve(ours, theirs)), 1, atol=1e-5)
+        times = f"{own_time:.2f} s against {peer_time:.1f} s"
+        print(f"| Over {name} | {peer_time / own_time:.0f} ({times}) | {bar} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
