@@ -1,6 +1,7 @@
 """A helper process for work that would hold the GIL, and so every other caller, for long."""
 
 import asyncio
+import gc
 import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -24,7 +25,7 @@ class Offload:
         for _ in range(2):  # The first try may only find that an idle process has died.
             pool = self._pool = self._pool or _new_pool()
             try:
-                return await asyncio.wrap_future(pool.submit(function, *args))
+                return await asyncio.wrap_future(pool.submit(_without_gc, function, *args))
             except BrokenProcessPool:
                 if self._pool is pool:
                     self._pool = None
@@ -34,6 +35,15 @@ class Offload:
     def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
+
+
+def _without_gc(function: Callable[..., T], *args: Any) -> T:
+    """Parsing makes millions of lists, which the collector would scan again and again."""
+    gc.disable()
+    try:
+        return function(*args)
+    finally:
+        gc.enable()
 
 
 def _new_pool() -> ProcessPoolExecutor:

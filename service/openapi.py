@@ -9,7 +9,7 @@ from service.problems import MEDIA_TYPE, Problem, ProblemDetails
 
 # For each status: what it means, and the code and detail of an example.
 _ERRORS = {
-    400: ("The request is incomplete.", "incomplete_body", "The body ended early."),
+    400: ("The request is broken or incomplete.", "incomplete_body", "The body ended early."),
     401: ("The API key is missing or wrong.", "unauthorized", "This service needs an API key."),
     403: ("A foreign web page sent it.", "foreign_origin", "The page has another origin."),
     404: ("You have nothing of this id or name.", "fit_not_found", "There is no fit 'demo'."),
@@ -19,7 +19,7 @@ _ERRORS = {
     429: ("The queue is full; see `Retry-After`.", "queue_full", "The queue is full."),
     503: ("Try again later.", "database_unavailable", "The database is unreachable."),
 }
-_ON_DATA_ROUTES = (401, 403, 422, 503)
+_ON_DATA_ROUTES = (400, 401, 403, 422, 503)
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -59,7 +59,7 @@ def complete_description(app: FastAPI) -> None:
 def _declare_errors(operation: dict[str, Any]) -> None:
     statuses = [*_ON_DATA_ROUTES] if "security" in operation else []
     if "requestBody" in operation:
-        statuses += [400, 413]
+        statuses.append(413)
     responses = operation["responses"] | {str(status): _declare(status) for status in statuses}
     operation["responses"] = dict(sorted(responses.items()))
 

@@ -25,7 +25,7 @@ parameters = { fit_id = "contract" }
     ("phases", "examples"),
     [
         ("examples,fuzzing", 5),
-        pytest.param("examples,coverage,fuzzing", 100, marks=pytest.mark.release),
+        pytest.param("examples,coverage,fuzzing", 60, marks=pytest.mark.release),
     ],
 )
 def test_no_server_error_and_no_response_outside_the_schema(

@@ -1,4 +1,7 @@
+import json
 import re
+from contextlib import closing
+from http.client import HTTPConnection
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -24,6 +27,14 @@ def test_unknown_routes_and_methods_are_problems_too(client):
     problem(client.get("/nowhere"), 404, "not_found")
     problem(client.put("/fit"), 405, "method_not_allowed")
     assert "wait" in problem(client.get("/fits/fit_1?wait=nan"), 422, "invalid_request")
+
+
+def test_a_url_that_is_too_long_is_a_problem_too(server):
+    with closing(HTTPConnection(server.url.removeprefix("http://"))) as connection:
+        connection.request("GET", "/density?fit_id=a" + "&point=1,2" * 7000)
+        response = connection.getresponse()
+        assert response.getheader("content-type") == "application/problem+json"
+        assert (response.status, json.load(response)["code"]) == (400, "invalid_http")
 
 
 def test_a_request_is_logged_under_its_id_without_its_query(server, client):
