@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vkde_core.arrays import Array, Indices
-from vkde_core.native.matrices import clip_relative
+from vkde_core.native.matrices import clip_relative, invert
 from vkde_core.native.moments import group_moments, split_groups
 
 _SPREAD_EXPONENT = 0.4
@@ -46,6 +46,15 @@ class Cells:
     @property
     def d(self) -> int:
         return int(self.centres.shape[1])
+
+    @property
+    def work(self) -> float:
+        """The cost of a pass over all pairs, in pairs of 2-D points."""
+        return len(self.centres) * len(self.all_centres) * (1 + self.d**2 / 4) / 2
+
+    @cached_property
+    def precision(self) -> Array:
+        return invert(self.covariance[None])[0][0]
 
     def everywhere(self, matrix: Array) -> Array:
         """Repeat one matrix for every cell."""

@@ -73,13 +73,17 @@ def robust_frame(points: Array, weights: Array, floor: Array) -> Frame:
     """Whiten by the location and scatter of a Student t, fitted by EM from the plain moments.
 
     One wild row changes little. If most of the weight lies in a subspace, the t has no scatter, and
-    the plain moments are used. `floor` is added to either.
+    the plain moments are used. `floor` is added to either. A row so far out that it flattens the
+    plain moments to within rounding makes EM start from the columns' medians instead.
     """
     low, high = column_ranges(points)
     plain = Frame(low / 2 + high / 2, np.diag(high - low + np.sqrt(np.diag(floor))))
     for _ in range(2):
         plain = _refined(plain, points, weights, floor, 0.0)
     frame = plain
+    if flatness(plain.root @ plain.root.T) < FLATTEST:
+        centre, scales = typical_values(points)
+        frame = Frame(centre, np.diag(scales + np.sqrt(np.diag(floor))))
     for _ in range(_MAX_STEPS):
         previous, frame = frame, _refined(frame, points, weights, floor, 1 / _DEGREES_OF_FREEDOM)
         if (np.diag(frame.root) < 1e-14 * np.abs(frame.origin) + 1e-145).any():
@@ -93,3 +97,14 @@ def robust_frame(points: Array, weights: Array, floor: Array) -> Frame:
 def column_ranges(points: Array) -> tuple[Array, Array]:
     """Return each column's least and greatest value; NumPy is slow along a long, thin axis."""
     return np.array([c.min() for c in points.T]), np.array([c.max() for c in points.T])
+
+
+def typical_values(points: Array) -> tuple[Array, Array]:
+    """Return each column's median and typical distance from it, which only a constant has as 0."""
+    centre, scales = np.empty((2, points.shape[1]))
+    for column, values in enumerate(points.T):
+        few = values[:: max(1, len(values) // 2000)]
+        centre[column] = np.median(few)
+        distances = np.abs((few if few.min() < few.max() else values) - centre[column])
+        scales[column] = np.median(distances[distances > 0]) if distances.any() else 0.0
+    return centre, scales

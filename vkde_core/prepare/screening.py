@@ -11,7 +11,7 @@ from vkde_core.errors import InputError
 from vkde_core.native.moments import damped_moments
 from vkde_core.options import NARROWEST, WIDEST, Options
 from vkde_core.prepare.checks import Sample, shown
-from vkde_core.prepare.frame import FLATTEST, column_ranges
+from vkde_core.prepare.frame import FLATTEST, column_ranges, typical_values
 from vkde_core.prepare.rows import Rows
 from vkde_core.report import Notice
 
@@ -102,13 +102,7 @@ def _bulk_covariance(rows: Rows, widths: Array) -> tuple[Array, Array]:
 
     It is in units of the columns' typical deviations, which are returned too.
     """
-    d = len(widths)
-    centre, scales = np.empty(d), np.empty(d)
-    for column, values in enumerate(rows.points.T):
-        few = values[:: max(1, len(values) // 2000)]
-        centre[column] = np.median(few)
-        distances = np.abs((few if few.min() < few.max() else values) - centre[column])
-        scales[column] = np.median(distances[distances > 0]) if distances.any() else 0.0
+    centre, scales = typical_values(rows.points)
     scales = np.maximum(scales, widths)
     inverse = np.diag(1 / np.maximum(scales, NARROWEST))
     _, covariance = damped_moments(rows.points, rows.weights, centre, inverse, 0.01)

@@ -9,7 +9,7 @@ Everything is in whitened coordinates.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from vkde_core.arrays import Array
 from vkde_core.prepare.cells import Cells
@@ -81,5 +81,5 @@ class Plan:
     rules: Sequence[Rule[Any, Any]]
     fallback: Candidate
     """A smooth choice for samples that are too small to cross-validate."""
-    picks: int = 1
-    """How many candidates the estimate may average."""
+    combine: Literal["best", "blend", "mix"] = "best"
+    """Take the best candidate, average the good ones' covariances, or mix that with a few more."""

@@ -64,7 +64,7 @@ def standard_estimate(options: Options, layout: Layout) -> PerCells[Array]:
     options = replace(options, kernel="gaussian")
     plan = fixed.plan(options, layout)
     selection = select(plan, layout, options, Progress(None))
-    rule, steps, variant = plan.fallback if selection is None else next(iter(selection.shares))
+    rule, steps, variant = plan.fallback if selection is None else selection.best
 
     def kernels(cells: Cells) -> Array:
         iteration = Iteration(rule, cells)

@@ -1,61 +1,109 @@
-"""Cross-validating a plan's candidates, and picking the best one or the best few."""
+"""Cross-validating a plan's candidates, and giving each its share of the estimate."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from vkde_core.arrays import Array
-from vkde_core.native.threads import map_tasks
-from vkde_core.rules.base import Candidate, Plan
+from vkde_core.arrays import Array, Mask
+from vkde_core.rules.base import Candidate, Plan, Rule
 from vkde_core.selection.folds import Fold
-from vkde_core.selection.iteration import Iteration
+from vkde_core.selection.iteration import Iteration, map_walks
+
+_TEMPERATURE = 4.0
+"""Nats of total held-out log-likelihood that lower a candidate's share in a blend by a factor e."""
+_LEAST_SHARE = 0.02
+_PICKS, _MOST_ADDED = 12, 3
+_TRUST_IN_BLEND = 3.0
+"""A mix must gain this many nats in all to lower the blend's share by a factor e."""
+
+Group = dict[Candidate, float]
+"""Candidates whose covariances are averaged, with their shares of the whole, the largest first."""
 
 
 @dataclass(frozen=True)
 class Selection:
-    shares: dict[Candidate, float]
+    groups: Sequence[Group]
+    """The estimate is the sum of their densities."""
     held_out: Array | None = None
-    """The whitened log density of the chosen average at the held-out rows."""
+    """Its whitened log density at the held-out rows."""
     weights: Array | None = None
     """The weights of those rows."""
+
+    @property
+    def best(self) -> Candidate:
+        return next(iter(self.groups[0]))
 
 
 def _score_all(
     plan: Plan, folds: Sequence[Fold], on_step: Callable[[], None]
-) -> tuple[list[Candidate], Array]:
-    """Return the candidates and their log densities at the held-out rows, one row a candidate."""
+) -> tuple[list[Candidate], Array, Mask]:
+    """Return the candidates, their held-out log densities, and which keep the cells' centres."""
 
-    def walk(task: tuple[int, int]) -> Array:
-        rule, fold = plan.rules[task[0]], folds[task[1]]
-        iteration, found = Iteration(rule, fold.cells), []
+    def walk(task: tuple[Rule[Any, Any], Fold]) -> tuple[Array, list[bool]]:
+        rule, fold = task
+        iteration, found, centred = Iteration(rule, fold.cells), [], []
         for stop in rule.stops:
             iteration.advance(stop, on_step)
-            found += [fold.log_densities(iteration.kernels(variant)) for variant in rule.variants]
-        return np.array(found)
+            for kernels in map(iteration.kernels, rule.variants):
+                found.append(fold.log_densities(kernels))
+                centred.append(kernels.centres is None)
+        return np.array(found), centred
 
-    tasks = list(product(range(len(plan.rules)), range(len(folds))))
-    parts = map_tasks(walk, tasks)
-    blocks = [parts[start : start + len(folds)] for start in range(0, len(parts), len(folds))]
+    parts = map_walks(walk, list(product(plan.rules, folds)), folds[0].cells)
+    by_rule = [parts[start : start + len(folds)] for start in range(0, len(parts), len(folds))]
     candidates = [
         Candidate(rule, stop, variant)
         for rule in plan.rules
         for stop, variant in product(rule.stops, rule.variants)
     ]
-    return candidates, np.block(blocks)
+    log_densities = np.block([[found for found, _ in row] for row in by_rule])
+    return candidates, log_densities, np.concatenate([row[0][1] for row in by_rule])
+
+
+def _blend(totals: Array) -> Array:
+    """Weigh candidates by their tempered likelihood.
+
+    On a small sample many candidates are about as good, and the best score is mostly luck.
+    """
+    shares = np.exp((totals - totals.max()) / _TEMPERATURE)
+    shares[shares < _LEAST_SHARE] = 0
+    return shares / shares.sum()
+
+
+def _mix(densities: Array, counts: Array) -> Array:
+    """Start from the first density, and keep adding the one that most raises the average's score."""
+    picks = np.zeros(len(densities))
+    picks[0] = 1
+    for _ in range(_PICKS - 1):
+        full = np.count_nonzero(picks) > _MOST_ADDED
+        allowed = np.flatnonzero(picks) if full else np.arange(len(picks))
+        totals = np.log(picks @ densities + densities[allowed]) @ counts
+        totals[0] += _TRUST_IN_BLEND * np.log1p(1 / picks[0])
+        picks[allowed[np.argmax(totals)]] += 1
+    return picks / _PICKS
 
 
 def choose(plan: Plan, folds: Sequence[Fold], on_step: Callable[[], None]) -> Selection:
-    """Pick greedily, with replacement, the candidates whose average scores best."""
-    candidates, log_densities = _score_all(plan, folds, on_step)
+    """Combine the candidates in the way that the plan asks for."""
+    candidates, log_densities, centred = _score_all(plan, folds, on_step)
     weights = np.concatenate([fold.weights for fold in folds])
+    counts = weights * (weights.sum() / (weights @ weights))
     scores = np.logaddexp(log_densities, np.concatenate([fold.log_background for fold in folds]))
+    totals = np.where(centred, scores @ counts, -np.inf)
+    best = int(np.argmax(totals))
+    if plan.combine == "best":
+        return Selection([{candidates[best]: 1.0}], scores[best], weights)
+    shares = _blend(totals)
+    order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+    if plan.combine == "blend":
+        return Selection([{candidates[i]: float(shares[i]) for i in order}], scores[best], weights)
     top = scores.max(axis=0)
-    densities, total = np.exp(np.maximum(scores - top, -600)), np.zeros(len(top))
-    shares: dict[Candidate, float] = {}
-    for _ in range(plan.picks):
-        best = int(np.argmax(np.log(total + densities) @ weights))
-        total += densities[best]
-        shares[candidates[best]] = shares.get(candidates[best], 0) + 1 / plan.picks
-    return Selection(shares, top + np.log(total / plan.picks), weights)
+    densities = np.exp(np.maximum(scores - top, -600))
+    densities = np.r_[[shares @ densities], densities]
+    mix = _mix(densities, counts)
+    blend = {candidates[i]: float(mix[0] * shares[i]) for i in order}
+    added = [{candidates[i]: float(mix[i + 1])} for i in np.flatnonzero(mix[1:])]
+    return Selection([blend, *added], top + np.log(mix @ densities), weights)

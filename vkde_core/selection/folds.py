@@ -25,9 +25,10 @@ def held_out_rows(layout: Layout, seed: int) -> list[Indices]:
     order, rng = np.argsort(layout.radii), np.random.default_rng(seed)
     if count > FOLDS * _MOST_HELD_OUT:
         return [order[rng.choice(count, _MOST_HELD_OUT, replace=False)]]
-    hands = rng.permuted(np.tile(np.arange(FOLDS), (math.ceil(count / FOLDS), 1)), axis=1)
+    # Dealing in turn would keep each row's neighbours out of its fold, which favours spikes.
+    order = rng.permutation(order)
     used = min(FOLDS, math.ceil(_ENOUGH_HELD_OUT * FOLDS / count))
-    return [order[hands.ravel()[:count] == fold] for fold in range(used)]
+    return [order[fold::FOLDS] for fold in range(used)]
 
 
 class Fold:

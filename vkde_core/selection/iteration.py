@@ -1,15 +1,31 @@
 """The outer fixed-point iteration, for any rule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from vkde_core.native.matrices import relative_eigenvalues
+from vkde_core.native.threads import map_tasks
 from vkde_core.prepare.cells import Cells
 from vkde_core.report import Choice
 from vkde_core.rules.base import Kernels, Rule
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_SIDE_BY_SIDE = 6e4, 3e6
+
+
+def map_walks(walk: Callable[[T], R], tasks: Sequence[T], cells: Cells) -> list[R]:
+    """Run iterations side by side where that pays.
+
+    Small ones are mostly Python, and would only take turns at the GIL. Large ones already spread
+    each pass over the cores, and more evenly.
+    """
+    smallest, largest = _SIDE_BY_SIDE
+    return map_tasks(walk, tasks) if smallest < cells.work < largest else list(map(walk, tasks))
 
 
 class Iteration:
@@ -26,7 +42,7 @@ class Iteration:
         while self._steps < steps:
             before, self.state = self.state, self.rule.step(self.cells, self.state)
             self._steps += 1
-            if self._residuals is not None:
+            if self._residuals is not None and len(before.pilot) == len(self.state.pilot):
                 ratios = relative_eigenvalues(self.state.pilot, before.pilot)
                 changes = np.log(np.clip(ratios, 1e-300, 1e300))
                 self._residuals.append(float(np.sqrt(np.mean(changes**2))))
@@ -35,11 +51,10 @@ class Iteration:
     def kernels(self, variant: Any) -> Kernels:
         return self.rule.kernels(self.cells, self.state, variant)
 
-    def describe(self, variant: Any, weight: float) -> Choice:
+    def describe(self, variant: Any) -> Choice:
         residuals = tuple(self._residuals or ())
         return replace(
             self.rule.describe(self.cells, variant),
-            weight=weight,
             iterations=self._steps,
             residual=residuals[-1] if residuals else None,
             residuals=residuals,

@@ -1,0 +1,20 @@
+"""A mix of a few densities: axiomatic ones, sharpened ones, and small fitted mixtures."""
+
+from dataclasses import replace
+
+from vkde_core.options import Options
+from vkde_core.prepare.layout import Layout
+from vkde_core.rules.axiomatic import PATHS, Variant
+from vkde_core.rules.base import Candidate, Plan
+from vkde_core.rules.small_mixture import SmallMixture
+
+_VARIANTS = (
+    *(Variant(scale) for scale in (0.25, 0.5, 1.0, 2.0)),
+    *(Variant(scale, 0.5) for scale in (0.4, 0.8, 1.6)),
+)
+
+
+def plan(options: Options, layout: Layout) -> Plan:
+    """Offer all of them, to be mixed."""
+    paths = [replace(path, variants=_VARIANTS) for path in PATHS]
+    return Plan([*paths, SmallMixture()], Candidate(paths[0], 1, Variant(1.0)), combine="mix")
