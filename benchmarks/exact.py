@@ -2,7 +2,8 @@
 
 Both sides use the same solver for the inner fixed point, so they take the same number of sweeps.
 NumPy gets all pairs j ≤ k of a point as one array. One version calls its batched linear algebra,
-as code for any d must; the other has the 2 × 2 algebra written out.
+as code for any d must; the other has the 2 × 2 algebra written out. The first would take
+minutes, so it is timed on an evenly spaced part of its pair sums, which all cost the same.
 """
 
 import time
@@ -10,12 +11,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.measure import best_seconds
+from benchmarks.measure import best_seconds, seconds
 from vkde_core import fit, theory
 from vkde_core.rules.adaptation import FULL, solve
 from vkde_core.rules.exact import axiomatic_law
 
 SIZE, STEPS, KAPPA, LAM = 145, 10, 3.0, 1.0
+TIMED_SHARE = 20
 START = 2.0 * np.eye(2)
 J, K = np.triu_indices(SIZE)
 TIMES = np.where(J == K, 1.0, 2.0)
@@ -77,18 +79,26 @@ def main() -> None:
         options = {"kappa": KAPPA, "lam": LAM, "iterations": STEPS, "bandwidth_matrix": START}
         return fit(points, "axiomatic_exact", **options).mixture.covariances
 
-    ours, own_time = compiled(), best_seconds(compiled)
+    ours, own_time, calls = compiled(), best_seconds(compiled), []
+
+    def recorded(*arguments: np.ndarray) -> np.ndarray:
+        calls.append(arguments)
+        return pairs_by_entries(*arguments)
+
+    started = time.perf_counter()
+    theirs = numpy_fit(points, recorded)
+    written_out = time.perf_counter() - started
+    np.testing.assert_allclose(np.linalg.eigvals(np.linalg.solve(ours, theirs)), 1, atol=1e-5)
+    np.testing.assert_allclose(pairs_by_linalg(*calls[-1]), pairs_by_entries(*calls[-1]))
+    general = TIMED_SHARE * seconds(lambda: [pairs_by_linalg(*c) for c in calls[::TIMED_SHARE]])
+
     print(f"| Ten exact steps on {SIZE} points in 2-D | Speed-up | Bar |\n|---|---|---|")
-    for name, pairs, bar in (
-        ("vectorised NumPy", pairs_by_linalg, "≥ 20"),
-        ("NumPy with the 2 × 2 algebra written out", pairs_by_entries, ""),
+    for name, peer_time, bar in (
+        (f"vectorised NumPy, scaled up from 1/{TIMED_SHARE} of its pair sums", general, "≥ 20"),
+        ("NumPy with the 2 × 2 algebra written out", written_out, ""),
     ):
-        started = time.perf_counter()
-        theirs = numpy_fit(points, pairs)
-        peer_time = time.perf_counter() - started
-        np.testing.assert_allclose(np.linalg.eigvals(np.linalg.solve(ours, theirs)), 1, atol=1e-5)
         times = f"{own_time:.2f} s against {peer_time:.1f} s"
-        print(f"| Over {name} | {peer_time / own_time:.0f} ({times}) | {bar} |", flush=True)
+        print(f"| Over {name} | {peer_time / own_time:.0f} ({times}) | {bar} |")
 
 
 if __name__ == "__main__":

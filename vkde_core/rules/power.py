@@ -30,6 +30,8 @@ _STOPS = (1, 2, 4)
 _SCALES = tuple(2 ** (k / 2) for k in (0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6, -8, -10))
 """The typical kernel's variance, relative to the cross-validated fixed one."""
 _MOST_NEIGHBOURS = 256
+_BUDGET = 4e8
+"""Above this value of K² d², only one step is tried."""
 
 
 def power_law(log_density: Array, beta: float) -> Array:
@@ -114,6 +116,7 @@ def plan(options: Options, layout: Layout) -> Plan:
             _knn_pilot(part, kernel) if options.pilot == "knn" else _kde_pilot(part, start(part))
         )
     )
-    stops = stops_of(options, _STOPS)
+    cheap = len(cells.centres) * len(cells.all_centres) * cells.d**2 < _BUDGET
+    stops = stops_of(options, _STOPS if cheap else _STOPS[:1])
     rules = [Power(options.beta, scale, kernel, stops, start, first) for scale in _SCALES]
     return Plan(rules, Candidate(rules[0], stops[0], None))
