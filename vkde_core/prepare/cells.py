@@ -9,7 +9,7 @@ from vkde_core.arrays import Array, Indices
 from vkde_core.native.matrices import clip_relative, invert
 from vkde_core.native.moments import group_moments, split_groups
 
-_SPREAD_EXPONENT = 0.4
+_SPREAD_EXPONENT = 0.3
 _MAX_ROUNDS = 200
 
 

@@ -18,6 +18,8 @@ _LEAST_SHARE = 0.02
 _PICKS, _MOST_ADDED = 12, 3
 _TRUST_IN_BLEND = 3.0
 """A mix must gain this many nats in all to lower the blend's share by a factor e."""
+_LEAST_GAIN = 1.5
+"""A part of a mix that gains fewer nats in all is taken for noise, and dropped."""
 
 Group = dict[Candidate, float]
 """Candidates whose covariances are averaged, with their shares of the whole, the largest first."""
@@ -83,6 +85,11 @@ def _mix(densities: Array, counts: Array) -> Array:
         totals = np.log(picks @ densities + densities[allowed]) @ counts
         totals[0] += _TRUST_IN_BLEND * np.log1p(1 / picks[0])
         picks[allowed[np.argmax(totals)]] += 1
+    for added in np.flatnonzero(picks[1:]) + 1:
+        others = np.where(np.arange(len(picks)) == added, 0, picks)
+        others *= _PICKS / others.sum()
+        if np.log((picks @ densities) / (others @ densities)) @ counts < _LEAST_GAIN:
+            picks = others
     return picks / _PICKS
 
 

@@ -1,0 +1,8 @@
+"""Run every benchmark, each in a process of its own, and print their tables."""
+
+import subprocess
+import sys
+
+for name in ("engine", "grid", "exact", "http_fit", "upload", "load", "compare"):
+    print(f"\n## {name}\n", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
