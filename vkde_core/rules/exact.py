@@ -29,7 +29,7 @@ _STEP_SCALES = (0.125, 0.18, 0.25, 0.35, 0.46, 0.77, 1.3, 2.2, 2.83, 4.0, 5.66, 
 """Further ones for the first step, whose M does not depend on κ."""
 _SWEEPS = 12
 _BUDGET = 3e10
-"""The work, in terms of a 2-D density, that may go into the search, or into copies in one step."""
+"""The work that one step, or the search over steps, may take, in terms of a 2-D density."""
 
 
 def critical_kappa(d: int, lam: float) -> float:
@@ -169,7 +169,7 @@ def plan(options: Options, layout: Layout) -> Plan:
     """Offer a grid of the constants that are not given, as large as the sample's size allows."""
     cells, start = layout.cells()[0], standard_estimate(options, layout)
     count, d = cells.centres.shape
-    most_kernels = int(math.sqrt(4 * _BUDGET / (_SWEEPS * count * pair_cost(d, False))))
+    most_kernels = int(math.sqrt(2 * _BUDGET / (_SWEEPS * count * pair_cost(d, False))))
     kernels = max(count, min(len(cells.all_centres), most_kernels))
     # Five folds of four fifths of the rows, solved roughly, cost about as much as one full step.
     step_work = _SWEEPS * count * kernels**2 / 2
