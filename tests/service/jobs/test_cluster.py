@@ -76,7 +76,10 @@ def test_a_database_that_refuses_writes_gives_503_and_stores_nothing(cluster, po
 def test_a_restart_of_postgresql_costs_no_fit_and_no_rerun(cluster, postgres):
     fit_id = submit_slow(cluster.a)
     host = host_running(cluster, fit_id)
+    process = psutil.Process(host.await_run(fit_id))
+    process.suspend()
     postgres.stop()
+    process.resume()
     try:
         problem(cluster.a.post("/fit", json=BODY), 503, "database_unavailable")
         problem(cluster.a.get("/health/ready"), 503)

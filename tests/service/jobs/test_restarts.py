@@ -8,9 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import httpx
+import psutil
 import pytest
 
-from tests.service.calls import await_end, density, fit, normal_points, submit_slow
+from tests.service.calls import SLOW_ROWS, await_end, density, fit, normal_points, submit_slow
 from tests.service.servers import has_ended, wait_until
 
 
@@ -48,12 +49,11 @@ def test_sigkill_during_submissions_loses_nothing_that_was_accepted(host):
 
 
 def test_five_clean_restarts_do_not_fail_a_fit(host):
-    fit_id = submit_slow(host.client)
+    fit_id = submit_slow(host.client, 2 * SLOW_ROWS)
     for restart in range(5):
-        host.await_run(fit_id)
+        psutil.Process(host.await_run(fit_id)).suspend()
         family = [process.pid for process in host.family()]
-        if restart == 4:
-            host.env["VKDE_DRAIN_SECONDS"] = "60"
+        host.env["VKDE_DRAIN_SECONDS"] = "60" if restart == 4 else "0"
         assert host.stop() == 0
         wait_until(lambda pids=family: all(map(has_ended, pids)))
         host.start()
