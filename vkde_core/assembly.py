@@ -7,7 +7,7 @@ import numpy as np
 from vkde_core.arrays import Array, Indices
 from vkde_core.fit_checks import Request
 from vkde_core.mixture import Mixture, concatenate
-from vkde_core.options import DEFAULT_COMPONENTS, NARROWEST, Options
+from vkde_core.options import NARROWEST, Options
 from vkde_core.prepare import notices
 from vkde_core.prepare.atoms import Stratum, find_strata
 from vkde_core.prepare.layout import lay_out
@@ -24,7 +24,9 @@ def fit_rows(request: Request, progress: Progress) -> Fitted:
     """Return the kernels for a request."""
     rows, options, columns = request.rows, request.options, request.columns
     d = len(columns)
-    limit = options.max_components or (len(rows) if options.is_literal else DEFAULT_COMPONENTS)
+    limit = options.max_components or (
+        len(rows) if options.is_literal else options.usual_components
+    )
     found = list(notices.of_grouping(len(rows), limit))
     if options.is_formula and len(rows) <= limit:
         fitted = _by_formula(rows, options)
@@ -100,7 +102,7 @@ def _on_sheet(part: Fitted, free: list[int], point: Array, widths: Array, share:
     count = len(part.mixture.weights)
     means, covariances = np.tile(point, (count, 1)), np.tile(np.diag(widths**2), (count, 1, 1))
     means[:, free] = part.mixture.means
-    covariances[np.ix_(np.arange(count), free, free)] = part.mixture.covariances
+    covariances[:, np.array(free, np.intp)[:, None], free] = part.mixture.covariances
     mixture = Mixture(share * part.mixture.weights, means, covariances)
     if part.held_out is None or part.held_out_weights is None:
         return replace(part, mixture=mixture)

@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,9 +12,8 @@ from vkde_core.arrays import Array, symmetric
 from vkde_core.domain import Domain
 from vkde_core.errors import InputError
 from vkde_core.kernels import SHAPES
-from vkde_core.prepare.checks import is_finite_number, is_list, shown
+from vkde_core.prepare.checks import is_finite_number, is_list, is_number, shown
 
-DEFAULT_COMPONENTS = 4096
 MAX_ITERATIONS = 1000
 WIDEST, NARROWEST = 1e140, 1e-140
 """Lengths whose squares and their ratios a double can hold."""
@@ -60,6 +58,11 @@ class Options:
         return self.method == "fixed" and given
 
     @property
+    def usual_components(self) -> int:
+        """The default of `max_components`. A pair of kernels costs far more in many columns."""
+        return 4096 if len(self.domain.periodic) <= 4 else 2048
+
+    @property
     def is_literal(self) -> bool:
         """Whether the fit does just what its formula says: it detects, caps and merges nothing."""
         return self.is_formula or self.method == "axiomatic_exact"
@@ -77,7 +80,7 @@ def _real(name: str, value: Any, low: float, high: float, *, closed: bool = True
 
 
 def _whole(name: str, value: Any, low: int, high: int) -> int:
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and low <= value <= high:
+    if isinstance(value, int | np.integer) and is_number(value) and low <= int(value) <= high:
         return int(value)
     raise _refuse(name, value, f"a whole number from {low} to {high}")
 

@@ -148,7 +148,7 @@ def test_bounds_far_from_the_data_make_no_copies():
 
 def test_copies_do_not_grow_as_three_to_the_d():
     rng = np.random.default_rng(0)
-    estimate = fit(rng.random((200, 9)), bounds=[(0, 1)] * 9)
+    estimate = fit(rng.random((200, 9)), "fixed", bandwidth=0.3, bounds=[(0, 1)] * 9)
     assert len(estimate.mixture.weights) < 50 * 200
     assert "copies_limited" in codes(estimate)
     assert estimate.pdf(rng.random((5000, 9))).mean() == pytest.approx(1, abs=0.03)

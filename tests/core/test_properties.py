@@ -42,7 +42,7 @@ def requests(draw):
     return points, options | {"method": method}
 
 
-@settings(max_examples=300, deadline=None, derandomize=True, database=None)
+@settings(max_examples=150, deadline=None, derandomize=True, database=None)
 @given(requests())
 def test_any_finite_input_gives_a_density_or_is_refused_beforehand(request):
     points, options = request

@@ -17,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 Dimensions = Any
 """Anything of length d; see `dimensions`."""
 
-UNROLLED = 3
+UNROLLED = 4
 """Up to this d a pair loop has its own unrolled machine code. One general version does the rest."""
 
 MAX_DIMENSIONS = 16

@@ -78,7 +78,7 @@ def _lanewise(arity: int, emit: Callable[..., Any], *names: Any, result: Any = _
 
 
 def _exp2(degree: int) -> Callable[..., Any]:
-    """2^t = 2^n · 2^(t−n), with n the nearest integer, a polynomial, and n added to the exponent."""
+    """2^t: a polynomial for 2^(t−n), with n the nearest integer, then n added to the exponent."""
     fitted = np.polynomial.Chebyshev.interpolate(np.exp2, degree, domain=[-0.5, 0.5])
     *lower, highest = fitted.convert(kind=np.polynomial.Polynomial).coef.tolist()
 

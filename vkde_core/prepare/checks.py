@@ -99,7 +99,7 @@ def _from_rows(rows: Sequence[Any], field: str, names: Sequence[str] | None) -> 
 def as_numbers(values: Any, field: str, names: Sequence[str] | None = None) -> Array:
     """Return a finite array with one or two axes. An array of doubles is not copied."""
     if np.ma.isMaskedArray(values):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     if hasattr(values, "__array__"):
         values = np.asarray(values)
         if values.dtype.kind in "mM":

@@ -6,6 +6,7 @@ up to a rotation.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -52,7 +53,8 @@ class Frame:
 def flatness(covariances: Array) -> Array:
     """Return the least eigenvalue of each matrix after scaling it to a unit diagonal."""
     scales = np.sqrt(diagonals(covariances))
-    return np.linalg.eigvalsh(covariances / scales[..., :, None] / scales[..., None, :])[..., 0]
+    correlations: Any = covariances / scales[..., :, None] / scales[..., None, :]
+    return np.linalg.eigvalsh(correlations)[..., 0]
 
 
 def well_conditioned(covariances: Array) -> Array:

@@ -13,7 +13,7 @@ from vkde_core.native.simd import LANES
 from vkde_core.native.tables import tile_order
 from vkde_core.options import Options
 from vkde_core.prepare.cells import Cells, Images, partition
-from vkde_core.prepare.frame import Frame, robust_frame, well_conditioned
+from vkde_core.prepare.frame import Frame, column_ranges, robust_frame, well_conditioned
 from vkde_core.prepare.rows import Rows
 
 _FARTHEST = 1e9
@@ -86,6 +86,14 @@ class Layout:
         return cells, kept
 
 
+def _centred(domain: Domain, points: Array) -> Domain:
+    """Put each period around the rows, so that images are sought on both sides of them."""
+    if not any(domain.periodic):
+        return domain
+    shifts = np.where(domain.periodic, (sum(column_ranges(points)) - domain.upper) / 2, 0)
+    return replace(domain, lower=domain.lower + shifts, upper=domain.upper + shifts)
+
+
 def lay_out(rows: Rows, options: Options, floor: Array, limit: int) -> Layout:
     """Whiten rows, and group them if there are more than `limit`. `floor` is in their units."""
     # A given fixed kernel makes even singular data fit, and so must widen the frame.
@@ -98,4 +106,11 @@ def lay_out(rows: Rows, options: Options, floor: Array, limit: int) -> Layout:
     points[far] *= _FARTHEST / np.hypot.reduce(np.abs(points[far]), axis=1, keepdims=True)
     labels = partition(points, rows.weights, limit) if len(rows) > limit else None
     whitened = replace(rows, points=points)
-    return Layout(frame, options.domain, whitened, radii, frame.whiten_covariances(floor), labels)
+    return Layout(
+        frame,
+        _centred(options.domain, rows.points),
+        whitened,
+        radii,
+        frame.whiten_covariances(floor),
+        labels,
+    )

@@ -38,7 +38,7 @@ def of_ties(ties: Ties, count: int, detected: Array, columns: Sequence[str]) -> 
     if detected.any():
         steps = ", ".join(
             f"{detected[index]:.3g} in {named(columns, [index])}"
-            for index in np.flatnonzero(detected)
+            for index in np.flatnonzero(detected).tolist()
         )
         yield Notice(
             "resolution_detected",

@@ -39,6 +39,10 @@ class Variant(NamedTuple):
     """Centres move uphill by this multiple of H ∇log f."""
 
 
+UNTUNED = Variant(0.4)
+"""For a handful of rows, whose kernels the tail factor widens, this is about Scott's rule."""
+
+
 @dataclass(frozen=True)
 class Adapted(State):
     cells: Cells
@@ -155,5 +159,5 @@ def plan(options: Options, layout: Layout) -> Plan:
     """Offer all paths, to be blended into one kernel on each point."""
     paths = [_pinned(path, options, len(layout.floor)) for path in PATHS]
     wide = paths[0]
-    smooth = min(wide.variants, key=lambda variant: abs(variant.scale - 1))
-    return Plan(paths, Candidate(wide, wide.stops[0], smooth), combine="blend")
+    variant = UNTUNED if options.kappa is None else wide.variants[0]
+    return Plan(paths, Candidate(wide, wide.stops[0], variant), combine="blend")

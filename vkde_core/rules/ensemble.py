@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from vkde_core.options import Options
 from vkde_core.prepare.layout import Layout
-from vkde_core.rules.axiomatic import PATHS, Variant
+from vkde_core.rules.axiomatic import PATHS, UNTUNED, Variant
 from vkde_core.rules.base import Candidate, Plan
 from vkde_core.rules.small_mixture import SmallMixture
 
@@ -17,4 +17,4 @@ _VARIANTS = (
 def plan(options: Options, layout: Layout) -> Plan:
     """Offer all of them, to be mixed."""
     paths = [replace(path, variants=_VARIANTS) for path in PATHS]
-    return Plan([*paths, SmallMixture()], Candidate(paths[0], 1, Variant(1.0)), combine="mix")
+    return Plan([*paths, SmallMixture()], Candidate(paths[0], 1, UNTUNED), combine="mix")

@@ -1,7 +1,7 @@
 """A Gaussian mixture of few components, fitted by EM. Where data is near one, no KDE beats it.
 
-It starts with many components. Each step merges some, by Runnalls' bound on the divergence, and runs
-EM again; that finds better optima than splitting does, and needs no random start.
+It starts with many components. Each step merges some, by Runnalls' bound on the divergence, and
+runs EM again. That needs no random start, so the result is affine equivariant.
 """
 
 from collections.abc import Sequence

@@ -76,7 +76,7 @@ def _blend(totals: Array) -> Array:
 
 
 def _mix(densities: Array, counts: Array) -> Array:
-    """Start from the first density, and keep adding the one that most raises the average's score."""
+    """Start from the first density, and keep adding the one that most raises the score."""
     picks = np.zeros(len(densities))
     picks[0] = 1
     for _ in range(_PICKS - 1):

@@ -16,15 +16,19 @@ FOLDS = 5
 _ENOUGH_HELD_OUT = 1200
 """No further fold is run once this many rows have been held out."""
 _MOST_HELD_OUT = 20_000
-_SCORE_REACH, _SCORE_IMAGES = 4.5, 12
+_SCORE_REACH, _SCORE_IMAGES = 4.5, 32
 
 
 def held_out_rows(layout: Layout, seed: int) -> list[Indices]:
-    """Deal rows into folds in the order of their radius, which no row order or affine map changes."""
+    """Shuffle rows into folds from the order of their radii, which no affine map changes."""
     count = len(layout.rows)
     order, rng = np.argsort(layout.radii), np.random.default_rng(seed)
-    if count > FOLDS * _MOST_HELD_OUT:
-        return [order[rng.choice(count, _MOST_HELD_OUT, replace=False)]]
+    # Every image of a held-out row costs as much as the row, and a row costs about d².
+    images = min(3 ** len(layout.domain.folded), _SCORE_IMAGES)
+    cost = max(1.0, images / 3) * max(1.0, len(layout.floor) ** 2 / 9)
+    most = max(int(_MOST_HELD_OUT / cost), _ENOUGH_HELD_OUT)
+    if count > FOLDS * most:
+        return [order[rng.choice(count, most, replace=False)]]
     # Dealing in turn would keep each row's neighbours out of its fold, which favours spikes.
     order = rng.permutation(order)
     used = min(FOLDS, math.ceil(_ENOUGH_HELD_OUT * FOLDS / count))

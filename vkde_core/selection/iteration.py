@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from vkde_core.native.matrices import relative_eigenvalues
-from vkde_core.native.threads import map_tasks
+from vkde_core.native.threads import available_cores, map_tasks
 from vkde_core.prepare.cells import Cells
 from vkde_core.report import Choice
 from vkde_core.rules.base import Kernels, Rule
@@ -15,17 +15,17 @@ from vkde_core.rules.base import Kernels, Rule
 T = TypeVar("T")
 R = TypeVar("R")
 
-_SIDE_BY_SIDE = 6e4, 3e6
+_MOSTLY_PYTHON, _SPREADS_ITSELF = 3e5, 3e6
+"""The work of a pass below which threads only take turns at the GIL, and above which one
+iteration can keep many cores busy."""
 
 
 def map_walks(walk: Callable[[T], R], tasks: Sequence[T], cells: Cells) -> list[R]:
-    """Run iterations side by side where that pays.
-
-    Small ones are mostly Python, and would only take turns at the GIL. Large ones already spread
-    each pass over the cores, and more evenly.
-    """
-    smallest, largest = _SIDE_BY_SIDE
-    return map_tasks(walk, tasks) if smallest < cells.work < largest else list(map(walk, tasks))
+    """Run iterations side by side where that pays."""
+    too_few = len(tasks) < available_cores() and cells.work > _SPREADS_ITSELF
+    if cells.work < _MOSTLY_PYTHON or too_few:
+        return list(map(walk, tasks))
+    return map_tasks(walk, tasks)
 
 
 class Iteration:

@@ -87,7 +87,7 @@ def _averaged(group: Group, parts: dict[Candidate, _Part]) -> _Part:
 
 
 def _restored(part: _Part, layout: Layout, cells: Cells, ids: Indices, points: Array) -> Mixture:
-    """Return to the caller's units. Kernels on single rows keep the rows' order and exact values."""
+    """Return to the caller's units. Kernels on single rows keep their order and exact place."""
     (covariances, centres, weights), frame = part.kernels, layout.frame
     if weights is not None and centres is not None:
         means = frame.restore(centres)
