@@ -52,6 +52,10 @@ def banana(d: int = 2) -> Truth:
     return Truth(draw, pdf)
 
 
+def banana_rows(rows: int, seed: int = 0) -> np.ndarray:
+    return banana().draw(np.random.default_rng(seed), rows)
+
+
 def claw() -> Truth:
     """Marron and Wand's claw: five narrow peaks on a normal."""
     return gaussians([5] + [1] * 5, [[0], [-1], [-0.5], [0], [0.5], [1]], [[[1]]] + [[[0.01]]] * 5)

@@ -15,16 +15,12 @@ from vkde_core.native import threads
 Row = tuple[str, str, str]
 
 
-def draw(rows: int, seed: int = 0) -> np.ndarray:
-    return data.banana().draw(np.random.default_rng(seed), rows)
-
-
 def ratio(what: str, above: float, below: float, bar: str) -> Row:
     return what, f"{above:.3g} s / {below:.3g} s = **{above / below:.1f}**", bar
 
 
 def small_samples() -> Iterator[Row]:
-    points, x, few = draw(2000), draw(20_000, 1), draw(1000)
+    points, x, few = data.banana_rows(2000), data.banana_rows(20_000, 1), data.banana_rows(1000)
     ours, peer = vkde_core.fit(points), stats.gaussian_kde(points.T)
     pdf, logpdf = best_seconds(lambda: peer.pdf(x.T)), best_seconds(lambda: peer.logpdf(x.T))
     cv_ml = best_seconds(lambda: statsmodels_cv(few), 2)
@@ -55,7 +51,7 @@ def small_samples() -> Iterator[Row]:
 
 
 def million_rows() -> Iterator[Row]:
-    points = draw(10**6)
+    points = data.banana_rows(10**6)
     peak_megabytes(reset=True)
     fit = best_seconds(lambda: vkde_core.fit(points))
     memory = peak_megabytes()

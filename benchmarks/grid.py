@@ -1,26 +1,15 @@
 """A 256 × 256 grid beside SciPy's `gaussian_kde` with as many kernels, on one core."""
 
-import time
-from collections.abc import Callable
-
 import numpy as np
 from scipy.stats import gaussian_kde
 from threadpoolctl import threadpool_limits
 
 import vkde_core
+from benchmarks.measure import best_seconds
 from vkde_core.native import threads
 
 KERNELS = 2000
 SIZE = 256
-
-
-def best_seconds(run: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        run()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def row(name: str, points: np.ndarray) -> str:

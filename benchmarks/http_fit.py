@@ -5,7 +5,7 @@ import statistics
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
 import httpx
@@ -13,26 +13,16 @@ import numpy as np
 import psutil
 
 import vkde_core
+from benchmarks.data import banana_rows
+from benchmarks.measure import seconds
 from tests.service.calls import fit
 from tests.service.servers import Server
 
 ROUNDS = 40
 
 
-def banana(n: int) -> np.ndarray:
-    points = np.random.default_rng(0).standard_normal((n, 2))
-    points[:, 1] = 0.4 * points[:, 1] + 0.5 * points[:, 0] ** 2
-    return points
-
-
-def seconds(call: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    call()
-    return time.perf_counter() - started
-
-
 def small_fit(client: httpx.Client) -> str:
-    points = banana(200)
+    points = banana_rows(200)
     calls = [
         lambda: vkde_core.fit(points),
         lambda: fit(client, points),
@@ -67,7 +57,7 @@ def peak_memory(server: Server) -> Iterator[list[int]]:
 
 def upload_and_fit(server: Server, n: int) -> tuple[float, int]:
     file = io.BytesIO()
-    np.save(file, banana(n))
+    np.save(file, banana_rows(n))
     file.seek(0)
     with peak_memory(server) as peak:
         started = time.perf_counter()
