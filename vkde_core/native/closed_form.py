@@ -74,13 +74,6 @@ def _pivot(dims: Dimensions, a: Registers, p: int) -> Vector:
 @inlined
 def _sweep(dims: Dimensions, a: Registers, unit: Vector) -> Vector:
     """Turn (A, b, 0) into (−A⁻¹, A⁻¹b, −bᵀA⁻¹b), and return det(unit · A⁻¹)."""
-    if len(dims) == 2:
-        # Cramer's rule takes one division where two pivots take two, and divisions set the pace.
-        reciprocal, x, y = 1.0 / (a[0] * a[2] - a[1] * a[1]), a[3], a[4]
-        a[0], a[1], a[2] = 0.0 - a[2] * reciprocal, a[1] * reciprocal, 0.0 - a[0] * reciprocal
-        a[3], a[4] = 0.0 - a[0] * x - a[1] * y, 0.0 - a[1] * x - a[2] * y
-        a[5] -= a[3] * x + a[4] * y
-        return unit * unit * reciprocal
     determinant = spread(1.0)
     for p in range(len(dims)):
         determinant *= unit * _pivot(dims, a, p)
