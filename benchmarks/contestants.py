@@ -80,6 +80,8 @@ def kdepy(train, width):
     grid, values = FFTKDE(bw=width).fit(train).evaluate((size,) * d)
     grid, values = grid.reshape(-1, d), values.reshape((size,) * d)
     lower, step = grid[0], (grid[-1] - grid[0]) / (size - 1)
+    # A kernel narrower than the grid's step does not sum to one.
+    values = values / (values.sum() * step.prod())
     return lambda x: ndimage.map_coordinates(values, ((x - lower) / step).T, order=1)
 
 
@@ -112,10 +114,13 @@ x <- rows("train"); q <- rows("query")
 select <- if (d == 1) hpi else Hpi
 if (length(q) == 2 * d) invisible(select(x))
 fit <- system.time(H <- select(x))[["elapsed"]]
-binned <- NROW(x) > 1e4
-query <- system.time(f <- if (d == 1) kde(x, h = H, eval.points = q, binned = binned)
-  else kde(x, H = H, eval.points = q, binned = binned))[["elapsed"]]
-writeBin(c(fit, query, f$estimate), file.path(a[1], "result"))
+query <- system.time(if (NROW(x) > 1e4) {
+  k <- kde(x, H = H, binned = TRUE, gridsize = rep(1024, d), bgridsize = rep(1024, d))
+  cell <- prod(sapply(k$eval.points, function(axis) axis[2] - axis[1]))
+  f <- predict(k, x = q) / (sum(k$estimate) * cell)
+} else if (d == 1) f <- kde(x, h = H, eval.points = q, binned = FALSE)$estimate
+else f <- kde(x, H = H, eval.points = q, binned = FALSE)$estimate)[["elapsed"]]
+writeBin(c(fit, query, f), file.path(a[1], "result"))
 """
 
 
@@ -144,10 +149,10 @@ def run_ks(train, query, timeout=None) -> tuple[float, float, np.ndarray]:
 CONTESTANTS = {
     "axiomatic": Contestant(lambda train: vkde_core.fit(train).pdf),
     "ensemble": Contestant(lambda train: vkde_core.fit(train, "ensemble").pdf),
-    "SciPy": Contestant(tuned(scipy_kde), 10**5),
-    "KernelDensity": Contestant(tuned(sklearn_kde), 10**5),
+    "SciPy": Contestant(tuned(scipy_kde), 10**4),
+    "KernelDensity": Contestant(tuned(sklearn_kde), 10**4),
     "GaussianMixture": Contestant(whitened(mixture_by_bic), 10**5),
-    "statsmodels": Contestant(statsmodels_cv, 10**3),
+    "statsmodels": Contestant(statsmodels_cv, 10**3, most_columns=5),
     "KDEpy": Contestant(tuned(kdepy), most_columns=3),
     "ks": Contestant(run_ks, 10**6, most_columns=4),
 }
