@@ -38,5 +38,8 @@ def _condition(text: str) -> tuple[str, float]:
     try:
         return name, float(value if colon else "")
     except ValueError:
-        message = f"given: {shown(text)} is not of the form name:value, like x1:0.5."
+        message = (
+            f"given: {shown(text)} is not of the form name:value with a number as the value, "
+            "like x1:0.5. Give times as Unix seconds."
+        )
         raise InputError("bad_argument", message) from None

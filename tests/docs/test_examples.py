@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 RUNNERS = {"python": [sys.executable, "-c"], "bash": ["bash", "-euo", "pipefail", "-c"]}
 # curl ends with 0 on an HTTP error unless it is told otherwise.
-STRICT_CURL = 'curl() { command curl --fail-with-body "$@"; }\n'
+STRICT_CURL = 'curl() { command curl --fail "$@"; }\n'
 
 
 def blocks(page, language):

@@ -63,7 +63,7 @@ def _draw_curve(axes: Axes, curve: Curve, signed: bool) -> None:
     axes.axhline(0, color="0.5", linewidth=0.6)
     axes.add_collection(LineCollection(list(curve.kernels), colors=_KERNELS, linewidths=0.6))
     low, high = min(curve.values.min(), 0.0), max(curve.values.max(), 0.0)
-    if not signed and 1.5 * (ceiling := _ceiling(curve)) < high:
+    if not signed and 4 * (ceiling := _ceiling(curve)) < high:
         note = f"peaks cut; highest {high:.3g}"
         axes.text(0.98, 0.97, note, size=7, ha="right", va="top", transform=axes.transAxes)
         high = ceiling

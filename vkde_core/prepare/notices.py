@@ -42,8 +42,8 @@ def of_ties(ties: Ties, count: int, detected: Array, columns: Sequence[str]) -> 
         )
         yield Notice(
             "resolution_detected",
-            f"Values repeat, as if rounded to steps of about {steps}. No kernel is narrower than "
-            "half a step; set `resolution` to change that.",
+            f"Values repeat, as rounded ones do, and the typical gap between them is {steps}. No "
+            "kernel is narrower than half that gap; give `resolution` if you know the true step.",
         )
 
 

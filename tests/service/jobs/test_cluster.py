@@ -34,7 +34,10 @@ def host_running(cluster, fit_id):
 
 
 def ends(cluster, fit_id):
-    return sum(len(host.logged("fit succeeded", fit_id=fit_id)) for host in cluster.hosts)
+    # The line is logged just after the result is stored.
+    return wait_until(
+        lambda: sum(len(host.logged("fit succeeded", fit_id=fit_id)) for host in cluster.hosts)
+    )
 
 
 def test_a_refit_and_a_delete_show_on_the_other_replica_within_a_second(cluster):

@@ -155,4 +155,4 @@ def test_a_killed_process_means_a_rerun_but_three_mean_failure(host, ann, bob):
     os.kill(host.await_run(unlucky), signal.SIGKILL)
     wait_until(lambda: 0 < ann.get(f"/fits/{unlucky}").json()["progress"] < 1)
     assert await_end(ann, unlucky)["status"] == "succeeded"
-    assert len(host.logged("fit succeeded", fit_id=unlucky)) == 1
+    assert len(wait_until(lambda: host.logged("fit succeeded", fit_id=unlucky))) == 1

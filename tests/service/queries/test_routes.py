@@ -91,7 +91,11 @@ def test_every_query_answers_for_a_view(ask, estimate):
     assert drawn["points"] == estimate.draws(3, seed=drawn["seed"]).tolist()
     small = ask("mixture", compress_to=2, columns=["b"])
     assert len(small["weights"]) == 2 and small["divergence"] > 0
-    assert orjson.loads(mixture_json(estimate.marginal("b"), 2)).items() < small.items()
+    # The server's BLAS has one thread, and so sums in another order.
+    local = orjson.loads(mixture_json(estimate.marginal("b"), 2))
+    assert local.keys() < small.keys()
+    for field in ("weights", "means", "covariances", "divergence"):
+        assert_allclose(small[field], local[field], rtol=1e-9)
 
 
 def test_an_unchanged_mixture_is_not_sent_again(client, fit_id):
