@@ -70,10 +70,6 @@ class Estimate:
         return vars(self)["_built"]
 
     @property
-    def _folded(self) -> tuple[Mixture, float]:
-        return self._density.mixture, self._density.kept
-
-    @property
     def _kernels_per_row(self) -> int:
         return max(1, len(self.report.choices))
 

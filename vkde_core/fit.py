@@ -99,7 +99,7 @@ def _equally_weighted(values: Array, weights: Array) -> Array:
 
 
 def _of_folding(estimate: Estimate) -> list[Notice]:
-    kept = estimate._folded[1]
+    kept = estimate._density.kept
     if kept > 0.999:
         return []
     message = (

@@ -18,6 +18,7 @@ from vkde_core.arrays import Array, Indices
 from vkde_core.native.compiler import (
     MAX_DIMENSIONS,
     Dimensions,
+    any_dimensions,
     compiled,
     dimensions,
     inlined,
@@ -245,7 +246,7 @@ class WindowedMixture:
         size, d = points.shape
         count, alike, entries = self._count, self._shared is not None, d * (d + 1) // 2
         # Only the plane, where the paper works, has a compiled version of its own.
-        dims = dimensions(d) if d == 2 else np.empty(d, np.int8)
+        dims = dimensions(d) if d == 2 else any_dimensions(d)
         points, windows, inverses = (
             plain(points),
             plain(lam**2 * metrics),

@@ -45,7 +45,12 @@ def inlined(function: F) -> F:
 
 def dimensions(d: int) -> Dimensions:
     """Carry d into a loop as `len(dims)`: a tuple's length is known when compiling."""
-    return (0,) * d if d <= UNROLLED else np.empty(d, np.int8)
+    return (0,) * d if d <= UNROLLED else any_dimensions(d)
+
+
+def any_dimensions(d: int) -> Dimensions:
+    """Carry d into the general version of a loop, so that no unrolled one is compiled."""
+    return np.empty(d, np.int8)
 
 
 def plain(array: Any) -> Any:

@@ -16,6 +16,7 @@ from vkde_core.arrays import Array, Indices
 from vkde_core.native.compiler import (
     MAX_DIMENSIONS,
     Dimensions,
+    any_dimensions,
     compiled,
     dimensions,
     inlined,
@@ -40,7 +41,7 @@ from vkde_core.native.simd import (
     spread,
     store,
 )
-from vkde_core.native.tables import LN2, NOTHING, enclose, height_row, reach, tile_order
+from vkde_core.native.tables import LN2, NOTHING, enclose, height_row, heights, reach, tile_order
 from vkde_core.native.threads import map_ranges
 
 _TILE = 4 * LANES
@@ -289,16 +290,14 @@ def compact_log_density(table: Array, points: Array, radius_squared: float, powe
     count, d = points.shape
     order = tile_order(points, LANES)
     table, ordered, totals = plain(table), plain(points[order]), np.empty(count)
-    edge, top = radius_squared / (2 * LN2), float(table[:, d + d * (d + 1) // 2].max())
+    edge, top = radius_squared / (2 * LN2), float(heights(table, d).max())
 
     def run(start: int, stop: int) -> None:
-        _sum_compact(_general(d), table, ordered[start:stop], edge, power, top, totals[start:stop])
+        _sum_compact(
+            any_dimensions(d), table, ordered[start:stop], edge, power, top, totals[start:stop]
+        )
 
     map_ranges(run, count, LANES, count * len(table) * LANES)
     totals[order] = totals.copy()
     with np.errstate(divide="ignore"):
         return top * LN2 + np.log(totals)
-
-
-def _general(d: int) -> Dimensions:
-    return np.empty(d, np.int8)
