@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from vkde_core import Estimate, InputError
+from vkde_core.names import split_names
 from vkde_core.prepare.checks import shown
 from vkde_core.queries.arguments import find_columns
 
@@ -19,15 +20,14 @@ class View(NamedTuple):
         return cls(tuple(columns or ()), tuple(map(_condition, given or ())))
 
     def of(self, estimate: Estimate) -> Estimate:
-        fixed = [name for name, _ in self.given]
-        find_columns(fixed, estimate.columns, "given")
-        find_columns(self.columns, estimate.columns, "columns")
-        for name in self.columns:
-            if name in fixed:
-                message = f"Column {shown(name)} is in both columns and given. Leave it out of one."
-                raise InputError("repeated_column", message)
+        names = estimate.columns
+        fixed = find_columns([name for name, _ in self.given], names, "given")
+        kept = find_columns(split_names(self.columns, names), names, "columns")
+        if both := [names[column] for column in kept if column in fixed]:
+            message = f"Column {shown(both[0])} is in both columns and given. Leave it out of one."
+            raise InputError("repeated_column", message)
         estimate = estimate.conditional(dict(self.given))
-        return estimate.marginal(self.columns) if self.columns else estimate
+        return estimate.marginal([names[column] for column in kept]) if kept else estimate
 
 
 WHOLE = View()

@@ -5,6 +5,7 @@ import unicodedata
 
 from service.readers.table import listing, quote
 from vkde_core.errors import InputError
+from vkde_core.names import matches, split_names
 
 _LONGEST = 120
 
@@ -26,15 +27,14 @@ def column_names(raw: list[str] | None, width: int) -> list[str]:
 
 def find_name(wanted: str, names: list[str], what: str = "column") -> int:
     """The index of an exact name, else of one in any case and spacing, else of a position."""
-    if wanted in names:
-        return names.index(wanted)
-    alike = [name for name in names if _key(name) == _key(wanted)]
-    if len(alike) == 1:
-        return names.index(alike[0])
-    if alike:
+    found = matches(wanted, names)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        alike = listing([names[position] for position in found])
         raise InputError(
             f"ambiguous_{what}",
-            f"{quote(wanted)} may mean {listing(alike)}. Spell it exactly, or give its position.",
+            f"{quote(wanted)} may mean {alike}. Spell it exactly, or give its position.",
         )
     if re.fullmatch(r"\s*[0-9]{1,6}\s*", wanted) and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
@@ -46,13 +46,4 @@ def find_name(wanted: str, names: list[str], what: str = "column") -> int:
 
 
 def find_names(wanted: tuple[str, ...], names: list[str]) -> list[int]:
-    """Look up each entry; one that is no name may be several, with commas between them."""
-    keys = set(map(_key, names))
-    parts = (
-        part for text in wanted for part in ([text] if _key(text) in keys else text.split(","))
-    )
-    return [find_name(part, names) for part in parts]
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
+    return [find_name(name, names) for name in split_names(wanted, names)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from vkde_core.arrays import Array
 from vkde_core.errors import InputError
+from vkde_core.names import matches
 from vkde_core.prepare.checks import is_finite_number, is_list, is_number, shown
 
 
@@ -47,8 +48,8 @@ def find_columns(wanted: Sequence[Any], columns: Sequence[str], field: str) -> l
     """Return the positions of columns that are given by name, or by position from 0."""
     found: list[int] = []
     for column in wanted:
-        if isinstance(column, str) and column in columns:
-            position = columns.index(column)
+        if isinstance(column, str) and len(alike := matches(column, columns)) == 1:
+            position = alike[0]
         elif _is_whole(column) and 0 <= column < len(columns):
             position = int(column)
         else:

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.core.queries.cases import CASES, CASES_2D, CASES_4D, box_of, build, case, nodes
-from vkde_core import Estimate, InputError
+from vkde_core import Estimate, InputError, fit
 
 
 def along(estimate, column, others, count):
@@ -43,6 +43,14 @@ def test_views_compose_in_either_order():
     assert first.columns == second.columns == ("d", "a")
     assert_allclose(first.logpdf(points), second.logpdf(points), 1e-8)
     assert_allclose(Estimate.from_json(first.to_json()).pdf(points), first.pdf(points), 0)
+
+
+def test_letter_case_counts_only_where_it_tells_columns_apart():
+    columns = ["Max Speed", "ab", "AB"]
+    estimate = fit([[0, 0, 0]], "fixed", bandwidth=1, columns=columns)
+    assert estimate.marginal("AB", "max_speed").columns == ("AB", "Max Speed")
+    with pytest.raises(InputError, match="no column 'Ab'"):
+        estimate.marginal("Ab")
 
 
 def test_a_far_condition_follows_the_nearest_kernel():

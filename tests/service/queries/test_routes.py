@@ -98,6 +98,11 @@ def test_every_query_answers_for_a_view(ask, estimate):
         assert_allclose(small[field], local[field], rtol=1e-9)
 
 
+def test_columns_are_named_as_in_an_upload(ask):
+    exact = ask("draws", n=2, seed=0, columns=["b", "a"], given="c:d:1")
+    assert ask("draws", n=2, seed=0, columns="B, a", given="C:D:1") == exact
+
+
 def test_an_unchanged_mixture_is_not_sent_again(client, fit_id):
     url = f"/fits/{fit_id}/mixture"
     tag = client.get(url).headers["etag"]
@@ -136,7 +141,7 @@ def test_the_plots_headers_map_data_to_pixels(client):
         ("/fits/{}/modes?given=a:-1", "outside_domain", "'a'"),
         ("/fits/{}/modes?given=a=1", "bad_argument", "name:value"),
         ("/fits/{}/modes?given=a:1&given=a:2", "repeated_column", "'a'"),
-        ("/fits/{}/modes?given=a:1&columns=a", "repeated_column", "both"),
+        ("/fits/{}/modes?given=a:1&columns=A", "repeated_column", "both"),
         ("/fits/{}/modes?givn=a:1", "unknown_field", "givn"),
         ("/fits/{}/quantiles", "wrong_dimension", "columns"),
         ("/fits/{}/regions?mass=1", "invalid_request", "mass"),
