@@ -1,6 +1,7 @@
 """The `vkde` command. Each command imports what it needs, so that `--help` answers at once."""
 
 import json
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
@@ -12,7 +13,7 @@ from service.fit_command.command import fit
 if TYPE_CHECKING:
     from service.settings import Settings
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 _WORKERS = "Fits that run at once. By default one a core, and at most 4."
 
 
@@ -71,4 +72,9 @@ def _settings() -> Iterator["Settings"]:
 
 
 def main() -> None:
-    app(prog_name="vkde")
+    """Run the command. A flag that cannot be parsed gets one line, like any other error."""
+    try:
+        sys.exit(app(sys.argv[1:] or ["--help"], prog_name="vkde", standalone_mode=False))
+    except typer.TyperException as error:
+        typer.echo(f"Error: {' '.join(error.format_message().split())}", err=True)
+        sys.exit(error.exit_code)

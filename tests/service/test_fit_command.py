@@ -94,6 +94,16 @@ def test_an_error_is_one_line_and_changes_nothing(folder, arguments, words):
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [("day.csv --kappa big", 2, "--kappa"), ("day.csv --plt a", 2, "--plot"), ("none", 1, "none")],
+)
+def test_the_program_ends_with_one_line_and_a_status(folder, arguments, status, words):
+    result = subprocess.run([VKDE, "fit", *arguments.split()], capture_output=True, text=True)
+    (line,) = result.stderr.splitlines()
+    assert result.returncode == status and line.startswith("Error: ") and words in line
+
+
 def test_it_takes_every_option_of_a_fit_and_of_an_upload():
     assert {*FitOptions.model_fields, *HELP} <= set(command.fit.__annotations__)
 
