@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from service.readers.columns import Kind, kind_in, kind_of, to_floats
+from service.readers.columns import Kind, is_identifier, kind_in, kind_of, to_floats
 from service.readers.limits import Limits
 from service.readers.names import column_names, find_name, find_names
 from service.readers.options import ReadOptions
@@ -30,6 +30,10 @@ def assemble(grid: Grid, options: ReadOptions, limits: Limits, reading: Reading)
     keep = _usable_rows(grid, names, values, options, reading)
     if keep is not None:
         values = {index: column[keep] for index, column in values.items()}
+    if not options.columns:
+        _warn_of_identifiers(
+            [names[k] for k in picks if is_identifier(names[k], values[k])], reading
+        )
     if grid.matrix is not None and keep is None and picks == list(range(len(names))):
         points = np.ascontiguousarray(grid.matrix)
     else:
@@ -77,6 +81,12 @@ def _numeric(
     if left_out:
         reading.warn("columns_left_out", f"Left out {len(reading.left_out)} column(s): {left_out}.")
     return kinds
+
+
+def _warn_of_identifiers(names: list[str], reading: Reading) -> None:
+    if names:
+        message = f"Took {listing(names)} as data, though the values look like row ids."
+        reading.warn("id_column", f"{message} If they are, set columns to pick the others.")
 
 
 def _check_count(names: list[str], limits: Limits) -> None:

@@ -16,6 +16,7 @@ from service.readers.table import Cells, Floats, Grid, Reading
 Kind = Literal["numbers", "times", "row numbers", "true or false", "text", "empty", "another type"]
 
 _ROW_LABELS = re.compile(r"|#|Unnamed: 0|__index_level_0__")
+_ID_NAMES = re.compile(r"(.*[ _.])?(?i:id|idx|index|row|nr|no)\.?|.*[a-z](Id|ID)")
 
 
 def kind_of(cells: Cells) -> Kind:
@@ -65,6 +66,13 @@ def _is_row_labels(grid: Grid, index: int) -> bool:
         return all(cell.strip().isdigit() for cell in spread(cells))
     values = _typed(cells)
     return bool((values == np.floor(values)).all())
+
+
+def is_identifier(name: str, values: Floats) -> bool:
+    """Whether a column is named like `id` or `order_no`, and holds rising whole numbers."""
+    if not _ID_NAMES.fullmatch(name):
+        return False
+    return bool((values[1:] > values[:-1]).all() and (values == np.floor(values)).all())
 
 
 def to_floats(

@@ -160,6 +160,24 @@ def test_columns_are_picked_by_name_or_position(form, picks):
     np.testing.assert_array_equal(table.points, POINTS[:, ::-1])
 
 
+@pytest.mark.parametrize(
+    ("name", "values", "warned"),
+    [
+        ("ID", (1, 2, 3), True),
+        ("order_no", (7, 9, 20), True),
+        ("userId", (1, 2, 3), True),
+        ("year", (2001, 2002, 2003), False),
+        ("humid", (1, 2, 3), False),
+        ("price index", (1.5, 2, 3), False),
+        ("NO", (4, 2, 3), False),
+    ],
+)
+def test_a_column_of_ids_is_taken_with_a_warning(name, values, warned):
+    text = f"{name},x\n" + "".join(f"{value},0.5\n" for value in values)
+    assert (read(text).columns, codes(read(text))) == ([name, "x"], ["id_column"] * warned)
+    assert codes(read(text, columns=("1", "2"))) == []
+
+
 def test_weights():
     request = json.dumps({"points": [1, 3], "weights": [2, 4]})
     for table in (read("x,W\n1,2\n3,4\n", weights_column="w"), read(request)):
