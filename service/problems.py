@@ -17,6 +17,13 @@ from vkde_core import InputError
 
 MEDIA_TYPE = "application/problem+json"
 _FIELDS_NAMED = 5
+_FORMS = {
+    "bounds": 'Give one entry a column, like [{"lower": 0, "upper": 1}, null].',
+    "bandwidth": "Give one number a column, or name a rule such as scott in `selector`.",
+    "given": 'Give a list of texts, like ["x1:0.5"].',
+    "name": "Use up to 63 small letters, digits, dots and hyphens, the first a letter or digit.",
+}
+"""The remedy for fields whose form is hard to guess from their type."""
 _log = logging.getLogger(__name__)
 
 
@@ -61,9 +68,12 @@ def over_limit(status: int, code: str, what: str, setting: str, value: float, fi
 
 def invalid_fields(errors: Sequence[Mapping[str, Any]]) -> Problem:
     """Pydantic's errors as one problem. It never echoes the input, which may be NaN or huge."""
-    named = " ".join(_describe(error) for error in errors[:_FIELDS_NAMED])
+    named = errors[:_FIELDS_NAMED]
+    misshapen = [error["loc"] for error in named if error["type"] != "extra_forbidden"]
+    remedies = [form for field, form in _FORMS.items() if any(field in loc for loc in misshapen)]
+    detail = " ".join([*map(_describe, named), *remedies])
     unknown = any(error["type"] == "extra_forbidden" for error in errors)
-    return Problem(422, "unknown_field" if unknown else "invalid_request", named)
+    return Problem(422, "unknown_field" if unknown else "invalid_request", detail)
 
 
 def _describe(error: Mapping[str, Any]) -> str:

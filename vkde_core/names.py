@@ -15,7 +15,9 @@ def matches(wanted: str, names: Sequence[str]) -> list[int]:
 
 def split_names(texts: Iterable[str], names: Sequence[str]) -> list[str]:
     """Read a text that is no name as several, with commas between them."""
-    return [part for text in texts for part in ([text] if matches(text, names) else text.split(","))]
+    return [
+        part for text in texts for part in ([text] if matches(text, names) else text.split(","))
+    ]
 
 
 def _key(name: str) -> str:

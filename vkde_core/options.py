@@ -137,6 +137,8 @@ def _domain(bounds: Any, periods: Any, d: int) -> Domain:
 
 
 def _bandwidth(value: Any, d: int) -> Array:
+    if isinstance(value, str):
+        raise _refuse("bandwidth", value, "numbers; a rule such as scott goes in selector")
     widths = _per_column("bandwidth", value if is_list(value) else [value] * d, d, _length)
     return np.diag(np.square(widths))
 

@@ -129,4 +129,7 @@ def _by_id_or_name(connection: sa.Connection, owner: str, key: str) -> Record:
 
 
 def _not_found(key: str) -> Problem:
-    return Problem(404, "fit_not_found", f"There is no fit {key[:80]!r}. GET /fits lists yours.")
+    remedy = "GET /fits lists yours."
+    if key.startswith("set_"):
+        remedy = "That is the id of a sample set: POST /fit with it as `sample_id` makes a fit."
+    return Problem(404, "fit_not_found", f"There is no fit {key[:80]!r}. {remedy}")

@@ -50,6 +50,7 @@ def test_bad_points_are_refused_with_their_cause(points, code, said):
         ({"lam": 1.5}, "below 1.41"),
         ({"iterations": 2.5}, "whole number"),
         ({"max_components": 0}, "max_components"),
+        ({"method": "fixed", "bandwidth": "scott"}, "goes in selector"),
         ({"method": "fixed", "bandwidth": [1, -1]}, "bandwidth of column 2"),
         ({"method": "fixed", "bandwidth": 1, "selector": "cv"}, "Keep one"),
         ({"method": "fixed", "bandwidth_matrix": [[1, 2], [2, 1]]}, "positive definite"),

@@ -160,6 +160,13 @@ def test_a_post_must_name_one_fit(client):
     assert "differ" in problem(client.post("/density?fit_id=b", json=body), 422)
 
 
+def test_a_mix_up_gets_its_remedy(client, fit_id):
+    body = {"fit_id": fit_id, "points": [[1, 1]], "given": {"a": 1}}
+    assert '["x1:0.5"]' in problem(client.post("/density", json=body), 422)
+    sample_id = client.get(f"/fits/{fit_id}").json()["sample_id"]
+    assert "POST /fit" in problem(client.get(f"/density?fit_id={sample_id}&point=1"), 404)
+
+
 def test_far_points_get_numbers(client, fit_id):
     url = f"/density?fit_id={fit_id}&point=1e308,-1e308,0&include=gradient,hessian,tail_probability"
     answer = schemas.Densities.model_validate_json(client.get(url).content)
