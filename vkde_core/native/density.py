@@ -41,7 +41,16 @@ from vkde_core.native.simd import (
     spread,
     store,
 )
-from vkde_core.native.tables import LN2, NOTHING, enclose, height_row, heights, reach, tile_order
+from vkde_core.native.tables import (
+    LN2,
+    NOTHING,
+    enclose,
+    height_row,
+    heights,
+    negligible,
+    reach,
+    tile_order,
+)
 from vkde_core.native.threads import map_ranges
 
 _TILE = 4 * LANES
@@ -201,7 +210,7 @@ def _sum_terms(
                 )
                 term = if_above(t, -depth, exp2(t) if depth > _EXACT_BITS else rough_exp2(t), 0.0)
                 total += term
-                if gradients is not None:
+                if gradients is not None and not negligible(dims, term):
                     _add_moments(dims, table, at, z, term, moments)
             total = if_above(total, 0.0, total, 1.0)
             scatter(totals, first, 0, total)

@@ -125,6 +125,12 @@ def reach(
     return least, most
 
 
+@inlined
+def negligible(dims: Dimensions, weights: Vector) -> bool:
+    """Tell whether all 16 weights are zero. In few dimensions, asking costs more than it saves."""
+    return len(dims) > 5 and largest(weights) <= 0
+
+
 def tile_order(points: Array, tile: int) -> Indices:
     """Order points so that each run of `tile` lies close together.
 

@@ -25,6 +25,7 @@ from vkde_core.native.simd import (
     scatter,
     spread,
 )
+from vkde_core.native.tables import negligible
 from vkde_core.native.threads import map_ranges
 
 _POWER = 8
@@ -80,6 +81,8 @@ def _average(
             for node in range(box * LANES, min(box * LANES + LANES, len(nodes))):
                 at = node * (d + entries + 1)
                 window = maximum(_inside(dims, root, x, nodes, at), 0.0)
+                if negligible(dims, window):
+                    continue
                 window *= window
                 window *= window
                 window *= window
