@@ -25,7 +25,7 @@ def fit_rows(request: Request, progress: Progress) -> Fitted:
     rows, options, columns = request.rows, request.options, request.columns
     d = len(columns)
     limit = options.max_components or (
-        len(rows) if options.is_literal else options.usual_components
+        len(rows) if options.is_literal else options.usual_components(len(rows))
     )
     found = list(notices.of_grouping(len(rows), limit))
     if options.is_formula and len(rows) <= limit:

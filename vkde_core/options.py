@@ -57,10 +57,13 @@ class Options:
         given = self.bandwidth_matrix is not None or self.selector in ("scott", "silverman")
         return self.method == "fixed" and given
 
-    @property
-    def usual_components(self) -> int:
-        """The default of `max_components`. A pair of kernels costs far more in many columns."""
-        return 4096 if len(self.domain.periodic) <= 4 else 2048
+    def usual_components(self, rows: int) -> int:
+        """The default of `max_components`.
+
+        Work grows as its square, so 3√N keeps step with the passes over the rows. A pair of
+        kernels costs far more in many columns.
+        """
+        return max(4096, 3 * math.isqrt(rows)) if len(self.domain.periodic) <= 4 else 2048
 
     @property
     def is_literal(self) -> bool:

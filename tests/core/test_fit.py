@@ -98,6 +98,28 @@ def test_cells_keep_the_mass_and_the_mean_and_lose_little():
     assert estimate.logpdf(test).mean() > truth.mean() - np.log(5) - 0.02
 
 
+@pytest.mark.parametrize("d", [2, 3])
+def test_rows_beyond_what_the_cells_resolve_do_no_harm(d):
+    points, test = banana(1_000_000, d), banana(50_000, d, seed=1)
+    some, many = (
+        fit(rows, max_components=200).logpdf(test).mean() for rows in (points[:20_000], points)
+    )
+    assert many > some
+
+
+def test_kernels_on_cells_undo_some_of_their_smoothing():
+    points = np.random.default_rng(0).normal(size=(5000, 4))
+    mixture = fit(points, max_components=2000).mixture
+    # Kernels on the cells' means would add about 0.15 to each variance.
+    variances = mixture.weights @ (mixture.means**2 + np.einsum("kii->ki", mixture.covariances))
+    assert_allclose(variances, points.var(axis=0), atol=0.11)
+
+
+def test_millions_of_rows_get_more_cells():
+    points = np.random.default_rng(0).normal(size=1500**2)
+    assert fit(points, iterations=1).report.components == 4500
+
+
 def test_given_constants_are_kept():
     points = banana(150)
     (choice,) = fit(points, kappa=7.5, lam=0.7, iterations=4).report.choices

@@ -38,7 +38,7 @@ class Cells:
     """(K, d, d), or (d, d) for all: what every kernel gets on top of a rule's bandwidth. It is the
     covariance of the cell's rows plus the floor that the resolution sets."""
     size: float
-    """N, the effective number of rows."""
+    """N, the effective number of rows, or the `resolved_rows` if those are fewer."""
     covariance: Array
     """(d, d): the sample covariance, plus the floor."""
     images: Images | None = None
@@ -92,6 +92,14 @@ class Cells:
             return curvatures
         maps = self.images.maps
         return np.r_[curvatures, maps.swapaxes(1, 2) @ curvatures[self.images.sources] @ maps]
+
+
+def resolved_rows(cells: int, d: int) -> float:
+    """Return the sample size whose detail this many cells can show.
+
+    A rule that is told of more rows makes kernels narrower than the cells, and a lumpy density.
+    """
+    return float(max(cells ** (1 + 1 / d), 8 * cells, 512))
 
 
 def partition(points: Array, weights: Array, limit: int) -> Indices:

@@ -12,7 +12,7 @@ from vkde_core.native.moments import damped_moments, group_moments
 from vkde_core.native.simd import LANES
 from vkde_core.native.tables import tile_order
 from vkde_core.options import Options
-from vkde_core.prepare.cells import Cells, Images, partition
+from vkde_core.prepare.cells import Cells, Images, partition, resolved_rows
 from vkde_core.prepare.frame import Frame, column_ranges, robust_frame, well_conditioned
 from vkde_core.prepare.rows import Rows
 
@@ -34,6 +34,8 @@ class Layout:
     """(d, d), whitened: no kernel is narrower."""
     labels: Indices | None
     """None if every row is a cell."""
+    most_size: float
+    """The largest N that a rule is told."""
 
     @cached_property
     def covariance(self) -> Array:
@@ -79,7 +81,7 @@ class Layout:
             weights=totals[kept] / totals.sum(),
             own=own[kept] / totals.sum(),
             blur=self.floor if spreads is None else self.floor + spreads[kept],
-            size=float(size),
+            size=min(float(size), self.most_size),
             covariance=self.covariance,
             images=self.images(centres[kept], _PILOT_REACH, _PILOT_IMAGES),
         )
@@ -113,4 +115,5 @@ def lay_out(rows: Rows, options: Options, floor: Array, limit: int) -> Layout:
         radii,
         frame.whiten_covariances(floor),
         labels,
+        np.inf if labels is None or options.is_literal else resolved_rows(limit, len(floor)),
     )

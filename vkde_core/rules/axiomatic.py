@@ -41,6 +41,8 @@ class Variant(NamedTuple):
 
 UNTUNED = Variant(0.4)
 """For a handful of rows, whose kernels the tail factor widens, this is about Scott's rule."""
+ON_CELLS = tuple(Variant(scale, 0.3) for scale in (0.1, *_SCALES, 2.5))
+"""A cell's kernel is not tied to a row, so it can move to undo some of its own smoothing."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,13 @@ class Adapted(State):
         """H, capped, at the k that suits a Gaussian."""
         d = self.cells.d
         return _bandwidths(self.cells, self.unit, usual_kappa(d, 1) / critical_kappa(d, 1))
+
+    @cached_property
+    def uphill(self) -> Array:
+        """H (∇log f − a), with the a that leaves the sample's mean in place."""
+        weights, usual = self.cells.weights, self.usual
+        moves = np.einsum("kij,kj->ki", usual, self.gradient)
+        return moves - usual @ np.linalg.solve(np.tensordot(weights, usual, 1), weights @ moves)
 
 
 def _bandwidths(cells: Cells, unit: Array, k: float) -> Array:
@@ -128,8 +137,8 @@ class Path(Rule[Adapted, Variant]):
         covariances = state.usual * (variant.scale * tails)[:, None, None] + cells.blur
         if not variant.sharpening:
             return Kernels(covariances)
-        uphill = np.einsum("kij,kj->ki", state.usual, state.gradient)
-        return Kernels(covariances, cells.centres + variant.sharpening * variant.scale * uphill)
+        moves = variant.sharpening * variant.scale * state.uphill
+        return Kernels(covariances, cells.centres + moves)
 
     def describe(self, cells: Cells, variant: Variant) -> Choice:
         kappa = usual_kappa(cells.d, self.lam) * variant.scale ** (-(cells.d + 4) / 2)
@@ -157,7 +166,8 @@ def _pinned(path: Path, options: Options, d: int) -> Path:
 
 def plan(options: Options, layout: Layout) -> Plan:
     """Offer all paths, to be blended into one kernel on each point."""
-    paths = [_pinned(path, options, len(layout.floor)) for path in PATHS]
+    paths = [path if layout.labels is None else replace(path, variants=ON_CELLS) for path in PATHS]
+    paths = [_pinned(path, options, len(layout.floor)) for path in paths]
     wide = paths[0]
     variant = UNTUNED if options.kappa is None else wide.variants[0]
     return Plan(paths, Candidate(wide, wide.stops[0], variant), combine="blend")

@@ -82,4 +82,4 @@ class Plan:
     fallback: Candidate
     """A smooth choice for samples that are too small to cross-validate."""
     combine: Literal["best", "blend", "mix"] = "best"
-    """Take the best candidate, average the good ones' covariances, or mix that with a few more."""
+    """Take the best candidate, average the good ones' kernels, or mix that with a few more."""

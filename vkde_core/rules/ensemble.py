@@ -4,17 +4,16 @@ from dataclasses import replace
 
 from vkde_core.options import Options
 from vkde_core.prepare.layout import Layout
-from vkde_core.rules.axiomatic import PATHS, UNTUNED, Variant
+from vkde_core.rules.axiomatic import ON_CELLS, PATHS, UNTUNED, Variant
 from vkde_core.rules.base import Candidate, Plan
 from vkde_core.rules.small_mixture import SmallMixture
 
-_VARIANTS = (
-    *(Variant(scale) for scale in (0.25, 0.5, 1.0, 2.0)),
-    *(Variant(scale, 0.5) for scale in (0.4, 0.8, 1.6)),
-)
+_SHARPENED = tuple(Variant(scale, 0.5) for scale in (0.4, 0.8, 1.6))
+_VARIANTS = (*(Variant(scale) for scale in (0.25, 0.5, 1.0, 2.0)), *_SHARPENED)
 
 
 def plan(options: Options, layout: Layout) -> Plan:
     """Offer all of them, to be mixed."""
-    paths = [replace(path, variants=_VARIANTS) for path in PATHS]
+    variants = _VARIANTS if layout.labels is None else (*ON_CELLS, *_SHARPENED)
+    paths = [replace(path, variants=variants) for path in PATHS]
     return Plan([*paths, SmallMixture()], Candidate(paths[0], 1, UNTUNED), combine="mix")

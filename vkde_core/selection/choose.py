@@ -22,7 +22,7 @@ _LEAST_GAIN = 1.5
 """A part of a mix that gains fewer nats in all is taken for noise, and dropped."""
 
 Group = dict[Candidate, float]
-"""Candidates whose covariances are averaged, with their shares of the whole, the largest first."""
+"""Candidates whose kernels are averaged, with their shares of the whole, the largest first."""
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,17 @@ class Selection:
 def _score_all(
     plan: Plan, folds: Sequence[Fold], on_step: Callable[[], None]
 ) -> tuple[list[Candidate], Array, Mask]:
-    """Return the candidates, their held-out log densities, and which keep the cells' centres."""
+    """Return the candidates, their held-out log densities, and which have a kernel a cell."""
 
     def walk(task: tuple[Rule[Any, Any], Fold]) -> tuple[Array, list[bool]]:
         rule, fold = task
-        iteration, found, centred = Iteration(rule, fold.cells), [], []
+        iteration, found, blendable = Iteration(rule, fold.cells), [], []
         for stop in rule.stops:
             iteration.advance(stop, on_step)
             for kernels in map(iteration.kernels, rule.variants):
                 found.append(fold.log_densities(kernels))
-                centred.append(kernels.centres is None)
-        return np.array(found), centred
+                blendable.append(kernels.weights is None)
+        return np.array(found), blendable
 
     parts = map_walks(walk, list(product(plan.rules, folds)), folds[0].cells)
     by_rule = [parts[start : start + len(folds)] for start in range(0, len(parts), len(folds))]
@@ -95,11 +95,11 @@ def _mix(densities: Array, counts: Array) -> Array:
 
 def choose(plan: Plan, folds: Sequence[Fold], on_step: Callable[[], None]) -> Selection:
     """Combine the candidates in the way that the plan asks for."""
-    candidates, log_densities, centred = _score_all(plan, folds, on_step)
+    candidates, log_densities, blendable = _score_all(plan, folds, on_step)
     weights = np.concatenate([fold.weights for fold in folds])
     counts = weights * (weights.sum() / (weights @ weights))
     scores = np.logaddexp(log_densities, np.concatenate([fold.log_background for fold in folds]))
-    totals = np.where(centred, scores @ counts, -np.inf)
+    totals = np.where(blendable, scores @ counts, -np.inf)
     best = int(np.argmax(totals))
     if plan.combine == "best":
         return Selection([{candidates[best]: 1.0}], scores[best], weights)

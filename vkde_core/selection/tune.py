@@ -76,14 +76,16 @@ def _run(chosen: Iterable[Candidate], cells: Cells, progress: Progress) -> dict[
     return parts
 
 
-def _averaged(group: Group, parts: dict[Candidate, _Part]) -> _Part:
-    """Average the covariances of a group, and report the constants of its first candidate."""
+def _averaged(group: Group, parts: dict[Candidate, _Part], cells: Cells) -> _Part:
+    """Average the kernels of a group, and report the constants of its first candidate."""
     first, share = parts[next(iter(group))], math.fsum(group.values())
-    covariances = np.sum(
-        [w / share * parts[c].kernels.covariances for c, w in group.items()], axis=0
-    )
-    choice = replace(first.choice, weight=round(share, 12))
-    return _Part(first.kernels._replace(covariances=covariances), choice, first.notices)
+    kernels = first.kernels
+    if len(group) > 1:
+        members = [(w / share, parts[candidate].kernels) for candidate, w in group.items()]
+        covariances = np.sum([w * k.covariances for w, k in members], axis=0)
+        moves = [w * (k.centres - cells.centres) for w, k in members if k.centres is not None]
+        kernels = Kernels(covariances, cells.centres + np.sum(moves, axis=0) if moves else None)
+    return _Part(kernels, replace(first.choice, weight=round(share, 12)), first.notices)
 
 
 def _restored(part: _Part, layout: Layout, cells: Cells, ids: Indices, points: Array) -> Mixture:
@@ -112,7 +114,7 @@ def tune(plan: Plan, layout: Layout, points: Array, options: Options, progress: 
         notices.append(Notice("too_few_points", message))
     cells, ids = layout.cells()
     done = _run(chain.from_iterable(selection.groups), cells, progress.part(0.75, 1))
-    parts = [_averaged(group, done) for group in selection.groups]
+    parts = [_averaged(group, done, cells) for group in selection.groups]
     held_out, weights = selection.held_out, selection.weights
     return Fitted(
         concatenate([_restored(part, layout, cells, ids, points) for part in parts]),
