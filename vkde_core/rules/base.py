@@ -36,18 +36,14 @@ S = TypeVar("S", bound=State)
 V = TypeVar("V")
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Rule(ABC, Generic[S, V]):
     """A bandwidth rule with the constants of its iteration fixed. It is shared between threads."""
 
-    @property
-    @abstractmethod
-    def stops(self) -> Sequence[int]:
-        """The numbers of steps, rising, after which the rule offers candidates."""
-
-    @property
-    @abstractmethod
-    def variants(self) -> Sequence[V]:
-        """The ways to turn a state into kernels, such as a list of scales."""
+    stops: Sequence[int]
+    """The numbers of steps, rising, after which the rule offers candidates."""
+    variants: Sequence[Any] = (None,)
+    """The ways, each a V, to turn a state into kernels, such as a list of scales."""
 
     @abstractmethod
     def start(self, cells: Cells) -> S: ...

@@ -98,18 +98,9 @@ class Stepped(State):
 @dataclass(frozen=True, eq=False)
 class Exact(Rule[Stepped, None]):
     kappa: float
-    steps: Sequence[int]
     reader: Reader
     first_pilot: PerCells[Array]
     first_reading: PerCells[Reading]
-
-    @property
-    def stops(self) -> Sequence[int]:
-        return self.steps
-
-    @property
-    def variants(self) -> Sequence[None]:
-        return (None,)
 
     def start(self, cells: Cells) -> Stepped:
         return Stepped(self.first_pilot(cells))
@@ -187,10 +178,10 @@ def plan(options: Options, layout: Layout) -> Plan:
         first = PerCells(partial(reader.read_start, start))
         # Only the first λ is iterated, unless the number of steps is given.
         steps = stops_of(options, (1,)) if rules else stops
-        rule = Exact(options.kappa or usual_kappa(d, lam), steps, reader, start, first)
+        rule = Exact(options.kappa or usual_kappa(d, lam), reader, start, first, stops=steps)
         rules += [_scaled(rule, scale, d) for scale in scales]
         if options.kappa is None and stops[0] == 1:
-            rules += [_scaled(replace(rule, steps=(1,)), scale, d) for scale in _STEP_SCALES]
+            rules += [_scaled(replace(rule, stops=(1,)), scale, d) for scale in _STEP_SCALES]
     smooth = rules[1 if options.kappa is None else 0]
     return Plan(rules, Candidate(smooth, stops[0], None))
 

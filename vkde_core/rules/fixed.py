@@ -1,6 +1,5 @@
 """One kernel for all points, which is also where the paper's iterations start."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,15 +40,6 @@ class Fixed(Rule[State, float]):
     """H = s · kernel. Without a given kernel it is N^(−2/(d+4)) times the robust scatter."""
 
     kernel: Array | None
-    scales: Sequence[float]
-
-    @property
-    def stops(self) -> Sequence[int]:
-        return (0,)
-
-    @property
-    def variants(self) -> Sequence[float]:
-        return self.scales
 
     def start(self, cells: Cells) -> State:
         default = np.eye(cells.d) * cells.size ** (-2 / (cells.d + 4))
@@ -68,5 +58,5 @@ class Fixed(Rule[State, float]):
 def plan(options: Options, layout: Layout) -> Plan:
     """Offer the given kernel alone, or else a range of scales."""
     kernel = given_kernel(options, layout)
-    rule = Fixed(kernel, _SCALES if kernel is None else (1.0,))
+    rule = Fixed(kernel, stops=(0,), variants=_SCALES if kernel is None else (1.0,))
     return Plan([rule], Candidate(rule, 0, 2.0 if kernel is None else 1.0))

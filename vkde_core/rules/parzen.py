@@ -1,6 +1,5 @@
 """Parzen's law applied to a pilot. It has no constant: only the start and the steps are chosen."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -32,17 +31,8 @@ _BUDGET = 2e9
 @dataclass(frozen=True, eq=False)
 class Parzen(Rule[State, None]):
     shape: Shape
-    steps: Sequence[int]
     standard: PerCells[Array]
     widening: float
-
-    @property
-    def stops(self) -> Sequence[int]:
-        return self.steps
-
-    @property
-    def variants(self) -> Sequence[None]:
-        return (None,)
 
     def start(self, cells: Cells) -> State:
         return State(self.widening * self.standard(cells))
@@ -66,5 +56,5 @@ def plan(options: Options, layout: Layout) -> Plan:
     cheap = len(cells.centres) * len(cells.all_centres) * cells.d**3 < _BUDGET
     stops = stops_of(options, _STOPS if cheap else _STOPS[:1])
     widenings = (1.0,) if has_start(options) else _WIDENINGS if cheap else _WIDENINGS[:1]
-    rules = [Parzen(SHAPES[options.kernel], stops, standard, factor) for factor in widenings]
+    rules = [Parzen(SHAPES[options.kernel], standard, factor, stops=stops) for factor in widenings]
     return Plan(rules, Candidate(rules[0], stops[0], None))

@@ -4,7 +4,6 @@ The law sets only a kernel's size. All kernels have the shape of the start.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,17 +68,8 @@ class Power(Rule[Started, None]):
     beta: float
     scale: float
     kernel: Array
-    steps: Sequence[int]
     first_pilot: PerCells[Array]
     first_log_density: PerCells[Array]
-
-    @property
-    def stops(self) -> Sequence[int]:
-        return self.steps
-
-    @property
-    def variants(self) -> Sequence[None]:
-        return (None,)
 
     def start(self, cells: Cells) -> Started:
         return Started(self.first_pilot(cells), fresh=True)
@@ -118,5 +108,5 @@ def plan(options: Options, layout: Layout) -> Plan:
     )
     cheap = len(cells.centres) * len(cells.all_centres) * cells.d**2 < _BUDGET
     stops = stops_of(options, _STOPS if cheap else _STOPS[:1])
-    rules = [Power(options.beta, scale, kernel, stops, start, first) for scale in _SCALES]
+    rules = [Power(options.beta, scale, kernel, start, first, stops=stops) for scale in _SCALES]
     return Plan(rules, Candidate(rules[0], stops[0], None))

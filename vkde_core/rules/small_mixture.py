@@ -66,14 +66,9 @@ def _merge_closest(sums: Array, prior: Array) -> Array:
     return np.r_[np.delete(sums, pair, axis=0), sums[pair].sum(axis=0, keepdims=True)]
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
 class SmallMixture(Rule[Fitted, None]):
-    @property
-    def stops(self) -> Sequence[int]:
-        return range(1, len(_SIZES) + 1)
-
-    @property
-    def variants(self) -> Sequence[None]:
-        return (None,)
+    stops: Sequence[int] = range(1, len(_SIZES) + 1)
 
     def start(self, cells: Cells) -> Fitted:
         radii = np.linalg.norm(cells.centres, axis=1)
