@@ -12,7 +12,6 @@ import httpx
 import numpy as np
 import psutil
 
-import vkde_core
 from benchmarks.data import banana_rows
 from benchmarks.measure import seconds
 from tests.service.calls import fit
@@ -22,17 +21,19 @@ ROUNDS = 40
 
 
 def small_fit(client: httpx.Client) -> str:
+    """The engine's time is the one that the worker reports for the very same fit."""
     points = banana_rows(200)
-    calls = [
-        lambda: vkde_core.fit(points),
-        lambda: fit(client, points),
-        lambda: [client.get("/health/live") for _ in range(20)],
-    ]
-    rounds = [[seconds(call) for call in calls] for _ in range(ROUNDS)]
-    engine, http, twenty = map(statistics.median, zip(*rounds[3:], strict=True))
-    empty = twenty / 20
-    times = f"{http * 1e3:.1f} ms; engine {engine * 1e3:.1f} ms; empty {empty * 1e3:.2f} ms"
-    extra = f"engine + {(http - engine) / empty:.0f} empty requests"
+
+    def one_round() -> tuple[float, float, float]:
+        started = time.perf_counter()
+        engine = fit(client, points)["report"]["seconds"]
+        added = time.perf_counter() - started - engine
+        return engine, added, seconds(lambda: [client.get("/health/live") for _ in range(20)]) / 20
+
+    rounds = [one_round() for _ in range(ROUNDS)]
+    engine, added, empty = map(statistics.median, zip(*rounds[3:], strict=True))
+    times = f"engine {engine * 1e3:.1f} ms; added {added * 1e3:.1f} ms; empty {empty * 1e3:.2f} ms"
+    extra = f"engine + {added / empty:.0f} empty requests"
     return f"| `POST /fit?wait=` of 200 points | {extra} ({times}) | ≤ engine + 60 |"
 
 
