@@ -64,7 +64,10 @@ def _is_row_labels(grid: Grid, index: int) -> bool:
         return False
     if _is_text(cells):
         return all(cell.strip().isdigit() for cell in spread(cells))
-    values = _typed(cells)
+    return _are_whole(_typed(cells))
+
+
+def _are_whole(values: Floats) -> bool:
     return bool((values == np.floor(values)).all())
 
 
@@ -72,7 +75,7 @@ def is_identifier(name: str, values: Floats) -> bool:
     """Whether a column is named like `id` or `order_no`, and holds rising whole numbers."""
     if not _ID_NAMES.fullmatch(name):
         return False
-    return bool((values[1:] > values[:-1]).all() and (values == np.floor(values)).all())
+    return bool((values[1:] > values[:-1]).all()) and _are_whole(values)
 
 
 def to_floats(
