@@ -47,6 +47,7 @@ def test_prefer_wait(client, prefer):
         ({"kappa": "1"}, "kappa"),
         ({"method": "magic"}, "axiomatic"),
         ({"beta": 0.5}, "beta"),
+        ({"name": "Fit_1"}, "name"),
         ({"name": "Fit_1"}, "small letters"),
         ({"name": "a\n"}, "name"),
         ({"bounds": [{"lower": 0}, None]}, "bound"),

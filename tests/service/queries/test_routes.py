@@ -141,6 +141,7 @@ def test_the_plots_headers_map_data_to_pixels(client):
         ("/fits/{}/modes?given=a:-1", "outside_domain", "'a'"),
         ("/fits/{}/modes?given=a=1", "bad_argument", "name:value"),
         ("/fits/{}/modes?given=a:1&given=a:2", "repeated_column", "'a'"),
+        ("/fits/{}/modes?given=a:1&columns=a", "repeated_column", "both"),
         ("/fits/{}/modes?given=a:1&columns=A", "repeated_column", "both"),
         ("/fits/{}/modes?givn=a:1", "unknown_field", "givn"),
         ("/fits/{}/quantiles", "wrong_dimension", "columns"),
