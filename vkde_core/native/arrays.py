@@ -9,8 +9,11 @@ Mask = NDArray[np.bool_]
 
 
 def frozen(values: ArrayLike) -> Array:
-    """Return a contiguous, read-only copy."""
-    array = np.array(values, dtype=np.float64, order="C")
+    """Return a contiguous, read-only array. It is a copy, unless `values` is already such a one."""
+    is_frozen = (
+        isinstance(values, np.ndarray) and values.base is None and not values.flags.writeable
+    )
+    array = np.array(values, dtype=np.float64, order="C", copy=None if is_frozen else True)
     array.flags.writeable = False
     return array
 

@@ -59,6 +59,14 @@ def _nearby_segments(
     return segments, np.clip(np.clip(0.0, start, end), -1e6, 1e6), mass / mass.max(axis=1)[:, None]
 
 
+def _largest(values: Array, count: int) -> Mask:
+    """Tell which are the `count` largest values. Of equal ones, the first are taken."""
+    least = np.partition(values, -count)[-count]
+    chosen = values > least
+    chosen[np.flatnonzero(values == least)[: count - chosen.sum()]] = True
+    return chosen
+
+
 def find_copies(
     domain: Domain,
     means: Array,
@@ -104,7 +112,7 @@ def find_copies(
         distances = np.maximum(distances[rows], offsets / np.sqrt(np.maximum(variances, 1e-300)))
         kept = np.flatnonzero(distances <= limit * (1 + 1e-12))
         if len(kept) > budget:
-            kept = np.sort(kept[np.argsort(-masses[kept], kind="stable")[:budget]])
+            kept = kept[_largest(masses[kept], budget)]
             complete = False
         sources, segments, normals = sources[kept], segments[kept], normals[kept]
         offsets, distances, masses = offsets[kept], distances[kept], masses[kept]
@@ -183,6 +191,7 @@ def fold_with_sources(
     sources, covariances = copies.sources, base.covariances[copies.sources]
     covariances *= copies.signs[:, :, None]
     covariances *= copies.signs[:, None]
+    covariances.flags.writeable = False  # Then `Mixture` need not copy what may be gigabytes.
     arrays = base.weights[sources] / kept, copies.means, covariances
     levels = tuple(part.take(sources) for part in base.levels)
     return Mixture(*arrays, base.kernel, point_mass_mask(base)[sources], levels), kept, sources

@@ -16,6 +16,8 @@ from vkde_core.native.rows.index import Index
 
 _FEWEST_INDEXED, _MOST_LONE_POINTS = 1024, 6
 """The kernels from which, and the points up to which, each point is looked up by itself."""
+_PACKED_AT_ONCE = 2**13
+"""Whole blocks of a table. Packing copies these kernels' covariances."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,12 @@ class Evaluator:
         return tables.tile_order(self._mixture.means, 16)
 
     def _pack(self, derivatives: bool) -> Array:
-        mixture, order = self._mixture, self._order
+        starts = range(_PACKED_AT_ONCE, len(self._order), _PACKED_AT_ONCE)
+        pieces = np.split(self._order, starts)
+        return np.concatenate([self._pack_piece(order, derivatives) for order in pieces])
+
+    def _pack_piece(self, order: Indices, derivatives: bool) -> Array:
+        mixture = self._mixture
         with np.errstate(divide="ignore"):
             log_weights = np.log(mixture.weights[order])
         log_weights += self._shape.log_peak_ratio(mixture.means.shape[1])
