@@ -99,7 +99,7 @@ class EstimateCache:
                 return entry.estimate
             is_new = key not in self._loads
             if is_new:
-                self._loads[key] = asyncio.create_task(self._load(key))
+                self._loads[key] = asyncio.create_task(self._load(key, place))
                 self._loads[key].add_done_callback(partial(self._keep, key, place))
             loading = self._loads[key]
         entry = await asyncio.shield(loading)
@@ -113,7 +113,7 @@ class EstimateCache:
             return entry
         return next((entry for entry in self._latest.values() if entry.key == key), None)
 
-    async def _load(self, key: _Key) -> _Entry:
+    async def _load(self, key: _Key, place: _Place) -> _Entry:
         fit_id, view = key
         if view is _STORED:
             return await self._read(fit_id)
@@ -128,8 +128,15 @@ class EstimateCache:
         if view != WHOLE:
             work = work_of_view(estimate, len(view.given))
             estimate = await self._threads.load(work, partial(view.of, estimate))
-        ready = await self._threads.load(work_of_preparing(estimate), partial(prepared, estimate))
+        lay_out = partial(self._lay_out, estimate, place)
+        ready = await self._threads.load(work_of_preparing(estimate), lay_out)
         return _Entry(key, ready, ready.nbytes)
+
+    def _lay_out(self, estimate: Estimate, place: _Place) -> Estimate:
+        """The entry that it replaces goes first, so that two large ones never add up."""
+        with self._lock:
+            self._latest.pop(place, None)
+        return prepared(estimate)
 
     async def _read(self, fit_id: str) -> _Entry:
         def read() -> _Entry:

@@ -1,6 +1,7 @@
 import asyncio
 import threading
 import time
+import weakref
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +15,7 @@ from service.queries.cache import EstimateCache
 from service.queries.views import WHOLE, View
 from tests.core.model.cases import case
 from tests.service.calls import fit, normal_points, problem
+from vkde_core.for_service import prepared
 
 FIXED = {"method": "fixed", "selector": "scott"}
 
@@ -66,6 +68,27 @@ def test_an_estimate_larger_than_the_cache_is_read_once(views):
         assert store.loads == ["big", "big"]
 
     asyncio.run(use())
+
+
+def test_a_view_larger_than_the_cache_is_freed_before_the_next_is_laid_out(monkeypatch):
+    cache = EstimateCache(CountingStore(), Changes(), QueryThreads(1e10), 1, shared=False)
+    earlier, alive = weakref.WeakSet(), []
+
+    def watched(estimate):
+        alive.append(len(earlier))
+        ready = prepared(estimate)
+        earlier.add(ready.mixture)
+        return ready
+
+    async def use():
+        for value in range(3):
+            await cache.get("big", View.parse([], [f"a:{value}"]))
+            # The loop holds a finished load until its next turn.
+            await asyncio.sleep(0.01)
+
+    monkeypatch.setattr("service.queries.cache.prepared", watched)
+    asyncio.run(use())
+    assert (alive, len(earlier)) == ([0, 0, 0], 1)
 
 
 def test_loading_counts_as_work_and_a_small_view_needs_no_whole():
