@@ -14,7 +14,7 @@ from service.http.openapi import complete_description
 from service.http.problems import answer_with_problems
 from service.http.sharing.offload import Offload
 from service.http.sharing.threads import QueryThreads
-from service.http.sharing.turns import StoreTurns, UploadTurns
+from service.http.sharing.turns import SpillTurns, StoreTurns, UploadTurns
 from service.http.state import share
 from service.jobs import health
 from service.jobs.stores import Stores
@@ -78,5 +78,6 @@ def connect(app: FastAPI, stores: Stores, offload: Offload) -> None:
         stores.fits, stores.changes, threads, settings.cache_bytes, database.is_shared
     )
     share(app, database, stores.samples, stores.fits, stores.changes, stores.hosts)
-    share(app, UploadTurns(), StoreTurns(), Imports(database, stores.changes, settings))
+    share(app, SpillTurns(), UploadTurns(), StoreTurns())
+    share(app, Imports(database, stores.changes, settings))
     share(app, offload, intake, Queries(cache, threads, settings))

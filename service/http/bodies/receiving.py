@@ -5,7 +5,7 @@ A large body goes to a temporary file, so a caller who stalls holds no memory.
 
 import asyncio
 import io
-import logging
+import os
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,17 +14,23 @@ from typing import BinaryIO
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 
+from service.http.bodies.spooling import close_soon, needing_room
 from service.http.problems import Problem, over_limit
 from service.http.sharing.allowances import current_claim
+from service.http.sharing.turns import SpillTurns
 from service.http.state import shared
-from service.settings import Settings
+from service.settings import MB, Settings
 
 _MOST_IN_MEMORY = 512 * 1024
+_MOST_UNWRITTEN = 64 * MB
+"""While an owner's other requests hold more than this, a body arrives at the pace of the disk.
+
+The system would otherwise write gigabytes in one burst, and the database's commits would wait.
+"""
 _FIXES = {
     "max_upload_bytes": "Send fewer rows or columns; .npy is compact.",
     "max_json_bytes": "Send less, or send a file to POST /samples/upload.",
 }
-_log = logging.getLogger(__name__)
 
 
 class Body:
@@ -49,32 +55,34 @@ class Body:
         data[in_file:] = self._tail
         return data
 
-    async def append(self, chunk: bytes) -> None:
+    def append(self, chunk: bytes) -> None:
         self.size += len(chunk)
         self._tail += chunk
-        if len(self._tail) > _MOST_IN_MEMORY:
-            await run_in_threadpool(self._write_tail)
 
-    def _write_tail(self) -> None:
-        try:
-            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-            self._file.write(self._tail)
-            self._file.flush()
-        except OSError as error:
-            _log.warning("cannot write a body to the temporary folder: %s", error)
-            detail = "The service's temporary folder has no room for this body. Try again later."
-            raise Problem(503, "out_of_resources", detail, {"Retry-After": "2"}) from None
+    @property
+    def is_full(self) -> bool:
+        return len(self._tail) > _MOST_IN_MEMORY
+
+    def spill(self, wait_for_disk: bool) -> None:
+        """Move what is in memory to the file. It blocks, so call it on a thread."""
+        with needing_room("body"):
+            file = self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+            file.write(self._tail)
+            file.flush()
+            if wait_for_disk:
+                os.fsync(file)
         self._tail.clear()
 
     def close(self) -> None:
-        self._tail = bytearray()
-        if self._file is not None:
-            with suppress(OSError):
-                self._file.close()
+        file, self._file, self._tail = self._file, None, bytearray()
+        if file is not None:
+            close_soon(file)
 
     def __del__(self) -> None:
         """In a helper process, no request's end closes it."""
-        self.close()
+        if self._file is not None:
+            with suppress(OSError):
+                self._file.close()
 
 
 async def receive_file(request: Request) -> Body:
@@ -98,7 +106,10 @@ async def receive(
                 claim.hold(len(chunk))
                 if inspect and chunk:
                     inspect(chunk)
-                await body.append(chunk)
+                body.append(chunk)
+                if body.is_full:
+                    async with shared(request, SpillTurns).turn():
+                        await run_in_threadpool(body.spill, claim.other_bytes > _MOST_UNWRITTEN)
     except TimeoutError:
         raise _too_slow(body.size, settings.max_body_seconds) from None
     return body

@@ -7,7 +7,8 @@ from functools import partial
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
-from service.http.problems import Problem, over_limit
+from service.http.bodies.spooling import close_soon, needing_room
+from service.http.problems import over_limit
 from service.http.sharing.allowances import current_claim
 from service.settings import Settings
 
@@ -20,7 +21,7 @@ class Download:
     def __init__(self, settings: Settings) -> None:
         self._most_bytes = settings.bytes_in_flight()
         self._file = tempfile.SpooledTemporaryFile(_PIECE)  # noqa: SIM115
-        current_claim.get().on_close(self._file.close)
+        current_claim.get().on_close(partial(close_soon, self._file))
 
     def write(self, data: bytes) -> None:
         """It blocks, so call it on a thread."""
@@ -29,12 +30,9 @@ class Download:
             raise over_limit(
                 422, "answer_too_large", what, "max_bytes_in_flight", self._most_bytes, fix
             )
-        try:
+        with needing_room("answer"):
             self._file.write(data)
             self._file.flush()
-        except OSError:
-            detail = "The service's temporary folder has no room for this answer. Try again later."
-            raise Problem(503, "out_of_resources", detail, {"Retry-After": "2"}) from None
 
     def response(self, name: str, media_type: str, headers: Mapping[str, str]) -> Response:
         current_claim.get().hold(size := self._file.tell())

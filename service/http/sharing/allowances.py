@@ -70,11 +70,16 @@ class Claim:
         allowance.open_requests += 1
         self._allowance, self.owner = allowance, allowance.owner
 
+    @property
+    def other_bytes(self) -> int:
+        """What the owner's other requests hold."""
+        return 0 if self._allowance is None else self._allowance.bytes_in_flight - self._bytes
+
     def hold(self, size: int) -> None:
         """Count bytes of a body, a view or an answer. An owner's only request is never refused."""
         if (allowance := self._allowance) is None:
             return
-        if self._bytes + size > _UNCOUNTED_BYTES and allowance.bytes_in_flight > self._bytes:
+        if self._bytes + size > _UNCOUNTED_BYTES and self.other_bytes:
             allowance.check_bytes(size)
         allowance.bytes_in_flight += size
         self._bytes += size

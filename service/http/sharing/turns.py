@@ -26,6 +26,13 @@ class Turns:
             yield
 
 
+class SpillTurns(Turns):
+    """At writing a piece of a body to its temporary file, which may wait for a slow disk."""
+
+    def __init__(self) -> None:
+        super().__init__(each=2, spare=4)
+
+
 class UploadTurns(Turns):
     """At reading a file and storing its table, which bounds the tables in memory."""
 
