@@ -1,5 +1,6 @@
 """Accepting a fit: its checks, then its points, row and queue entry in one transaction."""
 
+import json
 import time
 from dataclasses import replace
 from functools import partial
@@ -54,17 +55,17 @@ class Intake:
         submission = replace(submission, options=submission.options | defaults)
         self._check_limits(table, submission)
         check_fit(stored, **submission.options)
-        record = self._new_record(owner, table, submission)
-        record |= key_columns
+        record = self._new_record(owner, table, submission) | key_columns
+        # Options and labels may be large, and they stay even if the fit fails or is cancelled.
+        record["stored_bytes"] = size = len(json.dumps(record))
         quota = self._settings.max_stored_bytes_per_owner
         with self._database.write() as connection:
             if isinstance(source, str):
                 sample_store.hold(connection, owner, source)
-                # The estimate's size is not known yet, but it needs some room.
-                usage.check_room(connection, owner, 1, quota)
                 record["sample_id"] = source
             else:
                 record["sample_id"] = sample_store.insert(connection, owner, stored, quota)["id"]
+            usage.charge(connection, owner, size, quota)
             lock(connection, Lock.SUBMISSION)
             self._check_room(connection, owner)
             connection.execute(_INSERT, record)

@@ -37,10 +37,11 @@ def end(
     """Give an unfinished fit its final status. Every way for a fit to end comes through here.
 
     The answer is its row, or None if no unfinished fit meets the conditions. Whoever passes an
-    estimate then charges its owner for the row's `stored_bytes`.
+    estimate then charges its owner for it.
     """
-    values |= {"status": status, "finished_at": time.time(), "stored_bytes": len(estimate or b"")}
+    values |= {"status": status, "finished_at": time.time()}
     update = fits.update().where(*where, fits.c.status.in_(UNFINISHED)).returning(fits)
+    update = update.values(stored_bytes=fits.c.stored_bytes + len(estimate or b""))
     record = rows.first(connection.execute(update, values))
     if record is None:
         return None

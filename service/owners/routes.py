@@ -13,7 +13,7 @@ router = APIRouter(tags=["usage"])
 
 
 class Usage(BaseModel):
-    stored_bytes: int = Field(description="The size of your sample sets and estimates.")
+    stored_bytes: int = Field(description="The size of your sample sets and fits.")
     max_stored_bytes: int = Field(description="The most that you may store.")
 
 

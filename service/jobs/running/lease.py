@@ -71,8 +71,8 @@ class Lease:
         held = fits.c.id == self.fit_id, fits.c.lease == self._token, fits.c.status == "running"
         with self._database.write() as connection:
             fit = end(connection, *held, **values)
-            if fit and fit["stored_bytes"]:
-                usage.charge(connection, fit["owner"], fit["stored_bytes"], quota)
+            if fit and isinstance(outcome, Success):
+                usage.charge(connection, fit["owner"], len(outcome.estimate), quota)
         return fit is not None
 
     def _update(self, connection: sa.Connection, **values: Any) -> bool:

@@ -10,7 +10,7 @@ import pytest
 from tests.service.calls import await_end, fit, normal_points, problem, submit
 
 QUOTA = 200_000
-OWNERS = ["counted", "neighbour", "packed", "racing", "estimate", "waiting"]
+OWNERS = ["counted", "neighbour", "packed", "racing", "estimate", "waiting", "cancelling"]
 QUICK = {"method": "fixed", "selector": "scott"}
 
 
@@ -74,6 +74,7 @@ def test_an_estimate_without_room_fails_its_fit(service):
         before = used(client)
         ended = await_end(client, submit(client, sample_id=sample_id, **QUICK))
         assert (ended["status"], ended["error"]["code"]) == ("failed", "quota_exceeded")
+        client.delete(f"/fits/{ended['id']}")
         assert used(client) == before
 
 
@@ -84,4 +85,19 @@ def test_a_deleted_set_counts_until_its_fit_has_ended(service):
         client.delete(f"/samples/{sample_id}")
         assert used(client) > 160_000
         assert client.post(f"/fits/{fit_id}/cancel").status_code == 200
-        assert used(client) == 0
+        assert 0 < used(client) < 1000
+
+
+def test_fits_without_an_estimate_cannot_pass_the_quota(service):
+    labels = [letter * 150 for letter in "abcdefghij"]
+    records = [{"x": x, "label": labels[i % 10]} for i, x in enumerate(np.linspace(0, 1, 10_000))]
+    with service.new_client("cancelling") as client:
+        sample_id = client.post("/samples", json={"records": records}).json()["id"]
+        of_sample, body = used(client), {"sample_id": sample_id, "max_components": 10_000}
+        for _ in range((QUOTA - of_sample) // len("".join(labels))):
+            if (answer := client.post("/fit", json=body)).is_success:
+                client.post(f"/fits/{answer.json()['id']}/cancel")
+        problem(answer, 413, "quota_exceeded")
+        for cancelled in client.get("/fits").json()["items"]:
+            client.delete(f"/fits/{cancelled['id']}")
+        assert used(client) == of_sample
