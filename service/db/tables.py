@@ -76,7 +76,7 @@ blobs = sa.Table(
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
 
-# The sum of `stored_bytes` over each owner's sample sets and fits.
+# The sum of `stored_bytes` over each owner's sample sets and fits, plus their webhooks' bodies.
 usage = sa.Table(
     "usage",
     metadata,

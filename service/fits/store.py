@@ -47,10 +47,10 @@ def end(
         return None
     if estimate is not None:
         blobs.write(connection, result_key(record["id"]), estimate)
+    sample_store.purge_if_unused(connection, record["sample_id"])
     if url := record["callback_url"]:
         body = Fit.from_record(record).model_dump_json()
         outbox.add(connection, record["id"], record["owner"], url, body)
-    sample_store.purge_if_unused(connection, record["sample_id"])
     return record
 
 

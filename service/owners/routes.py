@@ -13,7 +13,9 @@ router = APIRouter(tags=["usage"])
 
 
 class Usage(BaseModel):
-    stored_bytes: int = Field(description="The size of your sample sets and fits.")
+    stored_bytes: int = Field(
+        description="The size of your sample sets, fits and undelivered webhooks."
+    )
     max_stored_bytes: int = Field(description="The most that you may store.")
 
 

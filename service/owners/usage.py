@@ -36,7 +36,7 @@ def check_room(connection: sa.Connection, owner: str, size: int, quota: int) -> 
 
 def charge(connection: sa.Connection, owner: str, size: int, quota: int) -> None:
     """Count `size` more bytes, or raise the refusal, which undoes the transaction."""
-    _check(_add(connection, owner, size), size, quota)
+    _check(add(connection, owner, size), size, quota)
 
 
 def refund(connection: sa.Connection, deleted: Iterable[sa.Row[*tuple[Any, ...]]]) -> None:
@@ -46,10 +46,11 @@ def refund(connection: sa.Connection, deleted: Iterable[sa.Row[*tuple[Any, ...]]
         sizes[row.owner] += row.stored_bytes
     # Locks that are always taken in one order cannot deadlock.
     for owner, size in sorted(sizes.items()):
-        _add(connection, owner, -size)
+        add(connection, owner, -size)
 
 
-def _add(connection: sa.Connection, owner: str, change: int) -> int:
+def add(connection: sa.Connection, owner: str, change: int) -> int:
+    """Count what cannot be refused. The answer is the owner's new total."""
     lock(connection, Lock.USAGE, owner)
     total = connection.scalar(_ADD, {"name": owner, "change": change})
     if total is None:

@@ -2,6 +2,7 @@
 
 A message is added in the transaction of the event that it tells of, so neither exists without the
 other. A sender claims one by moving its due time ahead; if that sender dies, it comes due again.
+It may outlast its fit by days, so it counts towards its owner's quota until it is removed.
 """
 
 from collections.abc import Collection
@@ -12,11 +13,13 @@ from service.db import rows
 from service.db.engine import Database
 from service.db.rows import Record
 from service.db.tables import webhooks
+from service.owners import usage
 
 
 def add(connection: sa.Connection, message_id: str, owner: str, url: str, body: str) -> None:
     message = {"id": message_id, "owner": owner, "url": url, "body": body}
     connection.execute(webhooks.insert(), message | {"attempts": 0, "due_at": 0.0})
+    usage.add(connection, owner, len(body))
 
 
 def claim(database: Database, seconds: float, busy_owners: Collection[str]) -> Record | None:
@@ -48,5 +51,7 @@ def postpone(database: Database, message_id: str, seconds: float) -> None:
 
 
 def remove(database: Database, message_id: str) -> None:
+    size = sa.func.length(webhooks.c.body).label("stored_bytes")
+    delete = webhooks.delete().where(webhooks.c.id == message_id).returning(webhooks.c.owner, size)
     with database.write(durable=False) as connection:
-        connection.execute(webhooks.delete().where(webhooks.c.id == message_id))
+        usage.refund(connection, connection.execute(delete).all())

@@ -60,6 +60,20 @@ def test_a_redirect_is_not_followed_but_tried_again_like_an_error(service, recei
     assert stranger.connections == 0
 
 
+def test_a_message_counts_towards_the_quota_until_it_is_delivered(service, receiver):
+    def used():
+        return service.client.get("/usage").json()["stored_bytes"]
+
+    receiver.is_open.clear()
+    fit_id = fit(service.client, POINTS, callback_url=receiver.url, **QUICK)["id"]
+    (post,) = receiver.await_posts(fit_id)
+    service.client.delete(f"/fits/{fit_id}")
+    with_message = used()
+    receiver.is_open.set()
+    wait_until(lambda: service.logged("webhook delivered", webhook_id=fit_id))
+    assert wait_until(lambda: with_message - used()) == len(post.body)
+
+
 def test_other_hosts_are_refused_without_a_connection(service, receiver, stranger):
     before = service.client.get("/fits").json()
     for url, code in {
