@@ -101,7 +101,7 @@ def fit(
     score = calibration = rows = None
     if fitted.held_out is not None:
         log_densities, shares, positions = fitted.held_out
-        score = float(np.average(log_densities, weights=shares))
+        score = fitted.held_out.score
         picks = _equally_weighted(log_densities, shares / shares.sum())
         calibration = frozen(log_densities[picks])
         if checked.kernel == "gaussian" and len(table.columns) > 1:

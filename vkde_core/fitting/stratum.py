@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from vkde_core.fitting.diagnosis import notices
 from vkde_core.fitting.diagnosis.serial import correlation_time
 from vkde_core.fitting.diagnosis.ties import Ties, find_ties, one_of_each
@@ -12,7 +10,6 @@ from vkde_core.fitting.prepare.sample import Sample, prepare
 from vkde_core.fitting.progress import Progress
 from vkde_core.fitting.request import Request
 from vkde_core.fitting.rules.methods import PLANS, untuned
-from vkde_core.fitting.selection.choose import HeldOut
 from vkde_core.fitting.selection.tune import Fitted, tune
 from vkde_core.model.kernels.mixture import subset
 from vkde_core.native.arrays import Array, diagonals
@@ -55,10 +52,6 @@ def _fit_cells(request: Request, steps: Array, limit: int, progress: Progress) -
     return replace(fitted, notices=(*notices.of_outliers(sample.radii), *fitted.notices))
 
 
-def _score(held_out: HeldOut) -> float:
-    return float(np.average(held_out.log_densities, weights=held_out.weights))
-
-
 def fit_rows(request: Request, steps: Array, limit: int, progress: Progress) -> Fitted:
     """Fit `limit` cells. If they hold the kernels back, try finer ones on the same folds."""
     finer = min(len(request.rows), int(limit * request.most_refinement))
@@ -68,7 +61,7 @@ def fit_rows(request: Request, steps: Array, limit: int, progress: Progress) -> 
     if coarse.held_out is None or coarse.coarseness < _TOO_COARSE:
         return coarse
     fine = _fit_cells(request, steps, finer, progress.part(0.3, 1))
-    if fine.held_out is None or _score(fine.held_out) < _score(coarse.held_out) + _LEAST_GAIN:
+    if fine.held_out is None or fine.held_out.score < coarse.held_out.score + _LEAST_GAIN:
         return coarse
     return replace(fine, refinement=finer / limit)
 

@@ -38,6 +38,10 @@ class HeldOut(NamedTuple):
     positions: Indices
     """Where they stand among all rows."""
 
+    @property
+    def score(self) -> float:
+        return float(np.average(self.log_densities, weights=self.weights))
+
     def take(self, kept: Mask) -> "HeldOut":
         return HeldOut(self.log_densities[kept], self.weights[kept], self.positions[kept])
 
