@@ -1,8 +1,10 @@
 """What every process of the service sets up before it loads the engine."""
 
+import ctypes
 import gc
 import multiprocessing
 import os
+import platform
 import signal
 import tempfile
 import threading
@@ -14,6 +16,8 @@ from pathlib import Path
 from filelock import FileLock
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_M_ARENA_MAX = -8
+"""From glibc's malloc.h."""
 
 
 def prepare_environment() -> None:
@@ -23,6 +27,15 @@ def prepare_environment() -> None:
     folder = _cache_folder()
     if folder != _package_cache():
         os.environ["NUMBA_CACHE_DIR"] = str(folder)
+
+
+def limit_malloc_arenas() -> None:
+    """Have threads reuse each other's freed memory, as `MALLOC_ARENA_MAX=2` would.
+
+    Otherwise glibc keeps what a large query has freed for the one thread that ran it.
+    """
+    if platform.libc_ver()[0] == "glibc" and "MALLOC_ARENA_MAX" not in os.environ:
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from service.http.monitoring.logs import Log
-from service.processes import loading
+from service.processes import limit_malloc_arenas, loading
 from service.settings import Settings, StartupError, entries, is_loopback
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ def serve(settings: Settings, host: str, port: int, workers: int | None) -> None
             "With VKDE_CORS_ORIGINS=*, any web page could use the service. "
             "Name the origins, or set VKDE_API_KEYS=owner:key or VKDE_ALLOW_ANONYMOUS=true."
         )
+    limit_malloc_arenas()
     with _bind(host, port) as listener, _started(settings, workers) as slots:
         with loading():
             from service.commands import runtime
