@@ -1,6 +1,6 @@
 """Two API replicas and two workers on PostgreSQL, under abuse and faults.
 
-    python -m benchmarks.soak [SECONDS]
+    python -m benchmarks.soak [SECONDS] [--tmpdir FOLDER]
 
 One owner sends ordinary fits and one-point queries, first alone and then for SECONDS (600) beside
 `benchmarks.hostile`. Meanwhile the workers are killed in turn, and one replica is frozen again and
@@ -19,7 +19,9 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
+import httpx
 import numpy as np
 import psutil
 
@@ -54,12 +56,13 @@ class Cluster:
 
 
 @contextmanager
-def running_cluster() -> Iterator[Cluster]:
+def running_cluster(tmpdir: str | None) -> Iterator[Cluster]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         postgres = stack.enter_context(closing(Postgres()))
         settings = SETTINGS | {"database_url": postgres.new_database()}
-        live, freezing = (Server.with_settings(folder / name, 0, **settings) for name in "ab")
+        env = {"TMPDIR": tmpdir} if tmpdir else {}
+        live, freezing = (Server.with_settings(folder / name, 0, env, **settings) for name in "ab")
         cluster = Cluster(live, freezing, [worker_host(folder / name, **settings) for name in "cd"])
         for process in cluster.processes:
             stack.enter_context(closing(process.launch()))
@@ -80,34 +83,41 @@ def ticks(pause: float, seconds: float) -> Iterator[float]:
 class OrdinaryOwner:
     """What the first owner sends in one run, and what it sees. Times are the live replica's."""
 
-    cluster: Cluster
+    live_url: str
+    freezing_url: str
     seconds: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
     statuses: list[int] = field(default_factory=list)
     accepted: list[str] = field(default_factory=list)
 
-    def run(self, seconds: float) -> None:
+    def run(self, seconds: float) -> Self:
         with ThreadPoolExecutor(3) as pool:
             tasks = [pool.submit(self._query, seconds)]
-            for replica in (self.cluster.live, self.cluster.freezing):
-                tasks.append(pool.submit(self._submit, replica, seconds))
+            for url in (self.live_url, self.freezing_url):
+                tasks.append(pool.submit(self._submit, url, seconds))
             for task in tasks:
                 task.result()
+        return self
+
+    @staticmethod
+    def _client(url: str) -> httpx.Client:
+        headers = {"Authorization": f"Bearer {KEY}"}
+        return httpx.Client(base_url=url, headers=headers, timeout=120, trust_env=False)
 
     def _query(self, seconds: float) -> None:
-        with self.cluster.live.new_client(KEY) as client:
+        with self._client(self.live_url) as client:
             for due in ticks(QUERY_PAUSE, seconds):
                 self.statuses.append(client.get("/density?fit_id=model&point=0.1,0.2").status_code)
                 self.seconds["one-point query"].append(time.monotonic() - due)
 
-    def _submit(self, replica: Server, seconds: float) -> None:
-        with replica.new_client(KEY) as client:
+    def _submit(self, url: str, seconds: float) -> None:
+        with self._client(url) as client:
             for seed, due in enumerate(ticks(2 * FIT_PAUSE, seconds)):
                 body = {"points": normal_points(200, seed=seed).tolist()}
                 answer = client.post("/fit", json=body)
                 self.statuses.append(answer.status_code)
                 if answer.is_success:
                     self.accepted.append(answer.json()["id"])
-                if replica is self.cluster.live:
+                if url == self.live_url:
                     self.seconds["`POST /fit`"].append(time.monotonic() - due)
 
 
@@ -184,21 +194,19 @@ def report_memory(megabytes: np.ndarray) -> None:
         print(f"| Peak memory of {name} in each quarter | {peaks} MB | levels off |")
 
 
-def main(seconds: float) -> bool:
+def main(seconds: float, tmpdir: str | None) -> bool:
     bodies = hostile.oversized_bodies()
-    # In a process of its own, the second owner does not hold up the first one's clock.
-    elsewhere = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-    with running_cluster() as cluster, elsewhere, ThreadPoolExecutor(2) as pool:
+    # Each owner has a process, so that no thread of this benchmark holds up the first one's clock.
+    elsewhere = ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+    with running_cluster(tmpdir) as cluster, elsewhere, ThreadPoolExecutor(2) as pool:
         prepare_fits(cluster)
-        quiet, loaded = OrdinaryOwner(cluster), OrdinaryOwner(cluster)
-        quiet.run(max(10, seconds / 5))
-        abuse = elsewhere.submit(
-            hostile.run, [cluster.live.url, cluster.freezing.url], bodies, seconds
-        )
+        urls = [cluster.live.url, cluster.freezing.url]
+        quiet = elsewhere.submit(OrdinaryOwner(*urls).run, max(10, seconds / 5)).result()
+        ordinary = elsewhere.submit(OrdinaryOwner(*urls).run, seconds)
+        abuse = elsewhere.submit(hostile.run, urls, bodies, seconds)
         faults = pool.submit(cause_faults, cluster, seconds)
         memory = pool.submit(watch_memory, cluster, seconds)
-        loaded.run(seconds)
-        answers, rounds = abuse.result(), faults.result()
+        loaded, answers, rounds = ordinary.result(), abuse.result(), faults.result()
         ends = final_statuses(cluster, quiet.accepted + loaded.accepted)
         logged = sum(len(r.logged(status=500)) for r in (cluster.live, cluster.freezing))
 
@@ -221,4 +229,5 @@ def main(seconds: float) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seconds", type=float, nargs="?", default=600)
-    sys.exit(0 if main(parser.parse_args().seconds) else 1)
+    parser.add_argument("--tmpdir", help="the replicas' TMPDIR, to keep it off the database's disk")
+    sys.exit(0 if main(**vars(parser.parse_args())) else 1)
