@@ -1,6 +1,6 @@
 """Two API replicas and two workers on PostgreSQL, under abuse and faults.
 
-    python -m benchmarks.soak [SECONDS] [--tmpdir FOLDER]
+    python -m benchmarks.soak [SECONDS]
 
 One owner sends ordinary fits and one-point queries, first alone and then for SECONDS (600) beside
 `benchmarks.hostile`. Meanwhile the workers are killed in turn, and one replica is frozen again and
@@ -56,13 +56,12 @@ class Cluster:
 
 
 @contextmanager
-def running_cluster(tmpdir: str | None) -> Iterator[Cluster]:
+def running_cluster() -> Iterator[Cluster]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         postgres = stack.enter_context(closing(Postgres()))
         settings = SETTINGS | {"database_url": postgres.new_database()}
-        env = {"TMPDIR": tmpdir} if tmpdir else {}
-        live, freezing = (Server.with_settings(folder / name, 0, env, **settings) for name in "ab")
+        live, freezing = (Server.with_settings(folder / name, 0, **settings) for name in "ab")
         cluster = Cluster(live, freezing, [worker_host(folder / name, **settings) for name in "cd"])
         for process in cluster.processes:
             stack.enter_context(closing(process.launch()))
@@ -194,11 +193,11 @@ def report_memory(megabytes: np.ndarray) -> None:
         print(f"| Peak memory of {name} in each quarter | {peaks} MB | levels off |")
 
 
-def main(seconds: float, tmpdir: str | None) -> bool:
+def main(seconds: float) -> bool:
     bodies = hostile.oversized_bodies()
     # Each owner has a process, so that no thread of this benchmark holds up the first one's clock.
     elsewhere = ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
-    with running_cluster(tmpdir) as cluster, elsewhere, ThreadPoolExecutor(2) as pool:
+    with running_cluster() as cluster, elsewhere, ThreadPoolExecutor(2) as pool:
         prepare_fits(cluster)
         urls = [cluster.live.url, cluster.freezing.url]
         quiet = elsewhere.submit(OrdinaryOwner(*urls).run, max(10, seconds / 5)).result()
@@ -229,5 +228,4 @@ def main(seconds: float, tmpdir: str | None) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seconds", type=float, nargs="?", default=600)
-    parser.add_argument("--tmpdir", help="the replicas' TMPDIR, to keep it off the database's disk")
-    sys.exit(0 if main(**vars(parser.parse_args())) else 1)
+    sys.exit(0 if main(parser.parse_args().seconds) else 1)
