@@ -15,6 +15,8 @@ import httpx
 import numpy as np
 import openpyxl
 
+from tests.service.servers import client_of
+
 KEY = "hostile"
 STALLED_UPLOADS = 10
 MB = 2**20
@@ -114,15 +116,14 @@ def _heavy(client: httpx.Client) -> Answers:
 
 def run(urls: list[str], bodies: dict[str, tuple[str, bytes]], seconds: float) -> Answers:
     """Each of the three kinds of trouble goes to the replicas in turn, on a thread of its own."""
-    deadline, headers = time.monotonic() + seconds, {"Authorization": f"Bearer {KEY}"}
-    settings = {"headers": headers, "timeout": PATIENCE, "trust_env": False}
+    deadline = time.monotonic() + seconds
 
     def repeat(trouble: Callable[[httpx.Client], Answers]) -> Answers:
         answers = Answers()
         for url in itertools.cycle(urls):
             if time.monotonic() > deadline:
                 break
-            with httpx.Client(base_url=url, **settings) as client:
+            with client_of(url, KEY, PATIENCE) as client:
                 answers += trouble(client)
         return answers
 

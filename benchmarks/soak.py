@@ -21,14 +21,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
-import httpx
 import numpy as np
 import psutil
 
 from benchmarks import hostile
 from tests.service.calls import fit, normal_points
 from tests.service.postgres import Postgres
-from tests.service.servers import Process, Server, worker_host
+from tests.service.servers import Process, Server, client_of, worker_host
 
 KEY = "ordinary"
 QUERY_PAUSE = 0.05
@@ -97,19 +96,14 @@ class OrdinaryOwner:
                 task.result()
         return self
 
-    @staticmethod
-    def _client(url: str) -> httpx.Client:
-        headers = {"Authorization": f"Bearer {KEY}"}
-        return httpx.Client(base_url=url, headers=headers, timeout=120, trust_env=False)
-
     def _query(self, seconds: float) -> None:
-        with self._client(self.live_url) as client:
+        with client_of(self.live_url, KEY) as client:
             for due in ticks(QUERY_PAUSE, seconds):
                 self.statuses.append(client.get("/density?fit_id=model&point=0.1,0.2").status_code)
                 self.seconds["one-point query"].append(time.monotonic() - due)
 
     def _submit(self, url: str, seconds: float) -> None:
-        with self._client(url) as client:
+        with client_of(url, KEY) as client:
             for seed, due in enumerate(ticks(2 * FIT_PAUSE, seconds)):
                 body = {"points": normal_points(200, seed=seed).tolist()}
                 answer = client.post("/fit", json=body)

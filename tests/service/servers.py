@@ -116,6 +116,11 @@ def has_ended(pid):
         return True
 
 
+def client_of(url, key=None, timeout=120):
+    headers = {"Authorization": f"Bearer {key}"} if key else {}
+    return httpx.Client(base_url=url, headers=headers, timeout=timeout, trust_env=False)
+
+
 class Server(Process):
     """`vkde serve`. `url` and `client` are new after each start."""
 
@@ -135,8 +140,7 @@ class Server(Process):
         self.client = self.new_client()
 
     def new_client(self, key=None):
-        headers = {"Authorization": f"Bearer {key}"} if key else {}
-        return httpx.Client(base_url=self.url, headers=headers, timeout=120, trust_env=False)
+        return client_of(self.url, key)
 
     def close(self):
         if self.client is not None:
