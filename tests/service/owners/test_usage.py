@@ -86,6 +86,8 @@ def test_a_deleted_set_counts_until_its_fit_has_ended(service):
         assert used(client) > 160_000
         assert client.post(f"/fits/{fit_id}/cancel").status_code == 200
         assert 0 < used(client) < 1000
+        client.delete(f"/fits/{fit_id}")
+        assert used(client) == 0
 
 
 def test_fits_without_an_estimate_cannot_pass_the_quota(service):
